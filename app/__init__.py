@@ -1,0 +1,1 @@
+"""Transistor curves in, a verified SPICE model card out."""

@@ -1,0 +1,1 @@
+"""Measurements, models, simulators, errors and reports. Nothing here knows Ray or gRPC."""

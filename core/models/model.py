@@ -1,0 +1,69 @@
+"""The schema of a model file: how the model is called in a netlist, and its parameters."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, StringConstraints, model_validator
+
+Name = Annotated[str, StringConstraints(pattern=r"^[a-z_][a-z0-9_]{0,63}$")]
+"""Only such names ever reach a netlist."""
+
+Formula = float | str
+Feature = Literal["vth", "swing", "dibl", "ilin", "ion", "cmax"]
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Parameter(Strict):
+    """One parameter. Formulas may use the data's features and the parameters listed before it."""
+
+    start: Formula
+    low: Formula | None = None
+    high: Formula | None = None
+    """Physical bounds. A parameter without them is never fitted."""
+    scale: Literal["linear", "log"] = "linear"
+    unit: str = ""
+    about: str = ""
+    feature: Feature | None = None
+    """The feature of the curves that this parameter mainly sets, from which `auto` refines its start."""
+    process: bool = False
+    """A process value that the user should know: the result says when it was assumed."""
+    optional: bool = False
+    """Left off the card unless a stage fits it or the user sets it."""
+    choices: dict[str, float] = {}
+    """Words that `--set` takes in place of numbers."""
+
+    @model_validator(mode="after")
+    def _both_bounds(self) -> Self:
+        if (self.low is None) != (self.high is None):
+            raise ValueError("give both low and high, or neither")
+        return self
+
+
+class Model(Strict):
+    format: Literal[1]
+    name: Name
+    title: str
+    simulator: Literal["ngspice", "mvs"] = "ngspice"
+    """What the optimizers run."""
+    level: int | None = None
+    """The level of a model that is built into ngspice."""
+    module: Name | None = None
+    """The module's name, for a Verilog-A model."""
+    polarity: Name = "type"
+    """The Verilog-A parameter that is 1 for n-type and -1 for p-type."""
+    terminals: tuple[Literal["d", "g", "s", "b", "0"], ...] = ("d", "g", "s", "b")
+    geometry: tuple[Literal["w", "l"], ...] = ("w", "l")
+    """What an instance line needs."""
+    width: str | None = None
+    """A formula for the width of a device whose model takes none."""
+    instance: tuple[Name, ...] = ("m",)
+    """The other instance parameters that the data may carry."""
+    parameters: dict[Name, Parameter]
+
+    @model_validator(mode="after")
+    def _built_in_or_verilog_a(self) -> Self:
+        if (self.level is None) == (self.module is None):
+            raise ValueError("give either level, for a model built into ngspice, or module, for Verilog-A")
+        return self

@@ -1,0 +1,54 @@
+"""The schema of a recipe file: the stages of an extraction."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StringConstraints, model_validator
+
+from fetfit.core.models.model import Name, Strict
+
+Role = Literal["cv", "linear", "saturation", "output"]
+"""Gate capacitance, transfer curves at low and at high Vds, and output curves."""
+
+ROLES: tuple[Role, ...] = ("cv", "linear", "saturation", "output")
+
+ObjectiveName = Literal["log", "paper"]
+StageName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9 _.-]{0,39}$")]
+
+
+class Stage(Strict):
+    name: StageName
+    parameters: tuple[Name, ...]
+    curves: tuple[Role, ...] = ROLES
+    body: Literal["any", "nearest-zero", "stepped"] = "any"
+    """nearest-zero: only the curves at the smallest body bias. stepped: all, if the data has several."""
+    region: Literal["all", "on", "sub"] = "all"
+    objective: ObjectiveName | None = None
+    """By default, the one that the strategy prefers."""
+    strategy: str | None = None
+    """By default, the one that the user chose."""
+    only: tuple[str, ...] = ()
+    """Run the stage only when the user chose one of these strategies."""
+    fallback: tuple[StageName, ...] = ()
+    """If its curves are missing, the first of these stages that can run takes over its parameters."""
+    trajectories: int | None = Field(default=None, ge=1, le=64)
+    points: int | None = Field(default=None, ge=4)
+    """Thin each curve to at most this many points, to make a rough stage cheap."""
+    tolerance: float = Field(default=1e-2, gt=0, lt=1)
+    """Least squares stops when its cost falls by less than this share in an iteration."""
+
+
+class Recipe(Strict):
+    format: Literal[1]
+    model: Name
+    stages: tuple[Stage, ...] = Field(min_length=1, max_length=100)
+
+    @model_validator(mode="after")
+    def _stage_names(self) -> Self:
+        names = [stage.name for stage in self.stages]
+        for stage in self.stages:
+            if names.count(stage.name) > 1:
+                raise ValueError(f"two stages are named {stage.name!r}; rename one")
+            for other in stage.fallback:
+                if other not in names:
+                    raise ValueError(f"stage {stage.name!r} falls back on {other!r}, which is not a stage")
+        return self

@@ -1,0 +1,171 @@
+"""The schema of result.json. Fields are only ever added, with defaults, so that old files still open."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from fetfit.core.measurements import Kind, Polarity
+
+Quality = Literal["good", "fair", "poor"]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Errors(Record):
+    """RMS errors over the counted points; None where there are no such points."""
+
+    on: float | None
+    """Percent, where |Id| is at least ten times the threshold current."""
+    sub: float | None
+    """Decades, below that."""
+    all: float | None
+    """Percent, over both."""
+    capacitance: float | None = None
+    """Percent."""
+    points: int
+    """The number of current points behind `all`."""
+
+
+class OverallErrors(Errors):
+    floor: float
+    vgs_min: float
+
+
+class Figures(Record):
+    """Figures of merit at zero body bias, as magnitudes except for the threshold. None: not in the data."""
+
+    vth: float | None = None
+    """Volts, at the threshold current and the lowest Vds."""
+    vth_sat: float | None = None
+    """The same at the highest Vds."""
+    swing: float | None = None
+    """Volts per decade, at its steepest."""
+    dibl: float | None = None
+    """Volts per volt."""
+    ion: float | None = None
+    """Amperes, at the highest Vgs and Vds."""
+    ioff: float | None = None
+    """Amperes, at Vgs = 0 and the highest Vds."""
+
+
+class CurveResult(Record):
+    kind: Kind
+    label: str
+    source: str
+    points: int
+    errors: Errors
+
+
+class DeviceResult(Record):
+    name: str
+    polarity: Polarity
+    w: float
+    l: float
+    temp: float
+    instance: str
+    """The netlist line that makes this device from the card."""
+    origins: dict[str, str]
+    errors: Errors
+    measured: Figures
+    modelled: Figures
+    curves: list[CurveResult]
+
+
+class ParameterResult(Record):
+    name: str
+    value: float
+    unit: str = ""
+    about: str = ""
+    status: Literal["fitted", "undetermined", "pinned", "assumed", "fixed"]
+    """undetermined: left at its start for want of data. assumed: a process value that the user did not give."""
+    start: float | None = None
+    low: float | None = None
+    high: float | None = None
+    log_scale: bool = False
+    sigma: float | None = None
+    """One standard deviation, from the misfit and the local sensitivities."""
+    at_bound: bool = False
+
+
+class Correlation(Record):
+    first: str
+    second: str
+    r: float
+
+
+class Step(Record):
+    """A trajectory's state after some number of simulations."""
+
+    simulations: int
+    cost: float
+    """The lowest so far."""
+    values: list[float]
+    """The best point so far, in the order of the stage's parameters."""
+    low: list[float] | None = None
+    high: list[float] | None = None
+    """The search bounds, for a strategy that shrinks them."""
+
+
+class Trajectory(Record):
+    index: int
+    method: str
+    cost: float
+    simulations: int
+    failures: int
+    seconds: float
+    node: str = ""
+    steps: list[Step]
+
+
+class StageResult(Record):
+    """A finished stage. It is also the checkpoint from which an extraction resumes."""
+
+    name: str
+    strategy: str
+    objective: str
+    skipped: bool = False
+    note: str = ""
+    """Why it was skipped, or whose parameters it took over."""
+    parameters: list[str] = []
+    values: dict[str, float] = {}
+    """The best trajectory's parameters."""
+    cost: float | None = None
+    """The optimizer's own figure. It steers the search and is not an error of the card."""
+    best: int | None = None
+    trajectories: list[Trajectory] = []
+    seconds: float = 0.0
+
+
+class SkippedFile(Record):
+    file: str
+    reason: str
+
+
+class Result(Record):
+    format: Literal[1] = 1
+    fetfit: str
+    """The version that wrote it."""
+    model: str
+    name: str
+    strategy: str
+    seed: int
+    verified_by: str
+    """The simulator that ran the exported card text to give every error here."""
+    quality: Quality
+    verdict: str
+    """The reason for the quality, in a sentence."""
+    errors: OverallErrors
+    excluded: dict[str, int]
+    """Points left out, by reason: flagged, low_vds, accumulation, below_floor."""
+    regions: dict[str, Errors]
+    """By kind of curve: cv, linear, saturation, output."""
+    devices: list[DeviceResult]
+    parameters: list[ParameterResult]
+    correlations: list[Correlation] = []
+    """Pairs of fitted parameters that the data can hardly tell apart."""
+    stages: list[StageResult] = []
+    notes: list[str] = []
+    skipped_files: list[SkippedFile] = []
+    seconds: float = 0.0

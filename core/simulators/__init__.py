@@ -1,0 +1,1 @@
+"""Simulators: parameter vectors in, responses out."""

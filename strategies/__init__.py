@@ -1,0 +1,1 @@
+"""The extraction methods. No Ray, gRPC or files."""
