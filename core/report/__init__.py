@@ -1,1 +1,8 @@
-"""The HTML report."""
+"""The HTML report.
+
+`page`, `plots` and `painter`, with page.html, parts.html and style.css, serve any kind of report.
+"""
+
+from fetfit.core.report.extraction import render_report
+
+__all__ = ["render_report"]

@@ -1,0 +1,96 @@
+"""The report of an extraction, or of a card that was only verified."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fetfit.core.measurements import Device
+from fetfit.core.report.convergence import stage_plots
+from fetfit.core.report.curves import brief_rows, detailed_rows
+from fetfit.core.report.page import number, render_page
+from fetfit.core.report.plots import Row
+from fetfit.core.result import CurveResult, DeviceResult, Result
+from fetfit.core.scoring import MIN_VDS, ON_CURRENT, Comparison, Use
+from fetfit.core.units import engineering
+
+_DETAILED_DEVICES = 3
+"""With more devices than this, each is folded away and has fewer plots."""
+
+# Field, name, unit, and whether it is shown in thousandths of that unit rather than with any SI prefix.
+_FIGURES = (
+    ("vth", "Vth at the lowest Vds", "mV", True),
+    ("vth_sat", "Vth at the highest Vds", "mV", True),
+    ("swing", "Subthreshold swing", "mV/dec", True),
+    ("dibl", "DIBL", "mV/V", True),
+    ("ion", "Ion", "A", False),
+    ("ioff", "Ioff", "A", False),
+)
+
+
+@dataclass(frozen=True)
+class _Section:
+    """What the page shows of one device."""
+
+    device: DeviceResult
+    rows: list[Row]
+    figures: list[tuple[str, str, str, str]]
+    curves: list[tuple[CurveResult, int]]
+    """Each curve with the number of its points that were excluded."""
+
+
+def render_report(result: Result, comparisons: Sequence[Comparison], card_text: str) -> str:
+    """One HTML page that needs no network and no script. Several threads may call this at once.
+
+    `result.devices` is in the order in which devices first appear in `comparisons`, and each device's
+    `curves` in the order of its comparisons.
+    """
+    groups: dict[Device, list[Comparison]] = {}
+    for comparison in comparisons:
+        groups.setdefault(comparison.curve.device, []).append(comparison)
+    folded = len(groups) > _DETAILED_DEVICES
+    rows = brief_rows if folded else detailed_rows
+    sections = [
+        _Section(device, rows(group, result.errors.floor), _figures(device), _curves(device, group))
+        for device, group in zip(result.devices, groups.values(), strict=True)
+    ]
+    log_scaled = {parameter.name for parameter in result.parameters if parameter.log_scale}
+    return render_page(
+        "extraction.html",
+        density=1.5 if folded else 2.0,
+        result=result,
+        sections=sections,
+        folded=folded,
+        stage_plots=[plot for stage in result.stages for plot in stage_plots(stage, log_scaled)],
+        card_text=card_text,
+        min_vds=MIN_VDS,
+        on_current=ON_CURRENT,
+    )
+
+
+def _curves(device: DeviceResult, group: list[Comparison]) -> list[tuple[CurveResult, int]]:
+    excluded = [int(np.count_nonzero(comparison.use != Use.COUNTED)) for comparison in group]
+    return list(zip(device.curves, excluded, strict=True))
+
+
+def _figures(device: DeviceResult) -> list[tuple[str, str, str, str]]:
+    """Name, measured, modelled and their difference, for each figure of merit that either side has."""
+    rows = []
+    for field, name, unit, milli in _FIGURES:
+        measured, modelled = getattr(device.measured, field), getattr(device.modelled, field)
+        if measured is None and modelled is None:
+            continue
+        if measured is None or modelled is None:
+            difference = number(None)
+        elif milli:
+            difference = f"{1e3 * (modelled - measured):+z.1f} {unit}"
+        else:
+            difference = f"{100 * (modelled / measured - 1):+z.1f} %" if measured else number(None)
+        rows.append((name, _figure(measured, unit, milli), _figure(modelled, unit, milli), difference))
+    return rows
+
+
+def _figure(value: float | None, unit: str, milli: bool) -> str:
+    if value is None:
+        return number(None)
+    return f"{1e3 * value:z.1f} {unit}" if milli else engineering(value, unit, 4)

@@ -1,0 +1,50 @@
+"""Self-contained HTML pages: the templates' environment and the way numbers are written."""
+
+import math
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from fetfit.core.report.painter import Painter
+from fetfit.core.units import engineering
+
+_MISSING = "–"
+
+
+def number(value: float | None, unit: str = "", digits: int = 3) -> str:
+    """So many significant digits, trailing zeros included; a dash for None."""
+    if value is None:
+        return _MISSING
+    rounded = float(f"{value:.{digits}g}")
+    if 10 ** (digits - 1) <= abs(rounded) < 1e6 or not rounded:
+        return f"{rounded + 0.0:.0f} {unit}".strip()
+    return f"{rounded:#.{digits}g} {unit}".strip()
+
+
+def _general(value: float | None, digits: int = 5) -> str:
+    return _MISSING if value is None else f"{value + 0.0:.{digits}g}"
+
+
+def _quantity(value: float | None, unit: str, digits: int = 3) -> str:
+    return _MISSING if value is None else engineering(value, unit, digits)
+
+
+def _share(value: float | None, whole: float | None) -> int:
+    """In percent, for the length of a bar."""
+    return round(100 * value / whole) if value and whole and math.isfinite(value / whole) else 0
+
+
+_ENVIRONMENT = Environment(
+    loader=FileSystemLoader(Path(__file__).parent),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_ENVIRONMENT.filters.update(number=number, general=_general, quantity=_quantity, share=_share)
+
+
+def render_page(template: str, density: float = 2.0, **context: object) -> str:
+    """Fill a template that extends page.html. `density` is that of its plots, as for `Painter`."""
+    return _ENVIRONMENT.get_template(template).render(paint=Painter(density).paint, **context)
