@@ -88,7 +88,7 @@ def _shrinking(
         series[::-1],
         list(dict.fromkeys(keys[t.index] for t in ordered)),
         bands,
-        note=f"Each lane spans its widest bounds. Shaded: trajectory {ordered[0].index}, with its best value.",
+        note=f"A lane spans the widest bounds. Shaded: trajectory {ordered[0].index} and its best value.",
     )
 
 

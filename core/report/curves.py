@@ -154,7 +154,7 @@ class _Family:
         counted = np.concatenate([c.use == Use.COUNTED for c, _ in self.members])
         measured, modelled = (np.sum(_joined(side)[counted] <= 0) for side in zip(*slopes, strict=True))
         if measured or modelled:
-            note = f"Not on the log scale, as gds ≤ 0: {measured} measured and {modelled} modelled points."
+            note = f"Points with gds ≤ 0, not drawn: {measured} measured, {modelled} modelled."
             return replace(plot, note=note)
         return plot
 

@@ -1,11 +1,12 @@
 """Self-contained HTML pages: the templates' environment and the way numbers are written."""
 
 import math
+from functools import partial
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from fetfit.core.report.painter import Painter
+from fetfit.core.report.painter import paint
 from fetfit.core.units import engineering
 
 _MISSING = "–"
@@ -46,5 +47,5 @@ _ENVIRONMENT.filters.update(number=number, general=_general, quantity=_quantity,
 
 
 def render_page(template: str, density: float = 2.0, **context: object) -> str:
-    """Fill a template that extends page.html. `density` is that of its plots, as for `Painter`."""
-    return _ENVIRONMENT.get_template(template).render(paint=Painter(density).paint, **context)
+    """Fill a template that extends page.html. `density` is that of its plots, as for `paint`."""
+    return _ENVIRONMENT.get_template(template).render(paint=partial(paint, density=density), **context)

@@ -21,7 +21,9 @@ class Axis:
     """The values that must be in view."""
     unit: str = ""
     scale: Literal["linear", "prefixed", "log", "signed-log", "count"] = "linear"
-    """prefixed: linear, with an SI prefix on the unit. signed-log: linear within ±1, logarithmic beyond."""
+    """prefixed: linear, with an SI prefix on the unit.
+    signed-log: symmetric about zero; linear if all is within ±10, or else logarithmic beyond ±1.
+    """
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Key:
 
 @dataclass(frozen=True, eq=False)
 class Plot:
-    """The title, legend and note are set in HTML, so they may be any text in any script."""
+    """All its text is set by the browser, so it may be any text in any script."""
 
     title: str
     x: Axis

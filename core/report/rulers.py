@@ -1,7 +1,4 @@
-"""Limits, ticks and labels of an axis.
-
-Every scale is mapped onto a linear Matplotlib axis, whose own log labels would need mathtext.
-"""
+"""Limits, ticks and labels of an axis."""
 
 import math
 from collections.abc import Callable
@@ -25,7 +22,11 @@ class Ruler:
     limits: tuple[float, float]
     ticks: dict[float, str]
     place: Callable[[Floats], Floats] = np.asarray
-    """From values to positions along the axis."""
+    """From values to positions, as of the limits and ticks, along the axis."""
+
+    def share(self, place: float) -> float:
+        """How far along the axis a position lies, from 0 to 1."""
+        return float((place - self.limits[0]) / (self.limits[1] - self.limits[0]))
 
 
 def ruler(axis: Axis | Lanes) -> Ruler:
@@ -96,17 +97,15 @@ def _short(value: float) -> str:
     return f"{value:.3g}".replace("e-0", "e-").replace("e+0", "e")
 
 
-def _compress(values: Floats) -> Floats:
-    return np.arcsinh(values)
-
-
 def _signed_log(axis: Axis, span: Floats) -> Ruler:
-    top = max(math.ceil(math.log10(abs(span).max(initial=1.0))), 0)
-    reach = 1.08 * math.asinh(max(float(abs(span).max(initial=1.0)), 1.0))
+    peak = float(abs(span).max(initial=0.01))
+    if peak <= 10:
+        return _linear(axis, np.array([-peak, peak]))
+    top = math.floor(math.log10(peak))
     ticks = {0.0: "0"}
-    stride = math.ceil((top + 1) / 4)
-    for power in range(stride - 1, top + 1, stride):
-        if (place := math.asinh(10.0**power)) <= reach:
-            text = str(10**power) if power < 4 else _power(power)
+    for power in range(top, -1, -math.ceil((top + 1) / 4)):
+        place, text = math.asinh(10.0**power), str(10**power) if power < 4 else _power(power)
+        if place > 0.1 * math.asinh(peak):
             ticks |= {place: text, -place: "−" + text}
-    return Ruler(_label(axis.name, axis.unit), (-reach, reach), ticks, _compress)
+    reach = 1.08 * math.asinh(peak)
+    return Ruler(_label(axis.name, axis.unit), (-reach, reach), ticks, np.arcsinh)
