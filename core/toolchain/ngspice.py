@@ -10,7 +10,7 @@ from fetfit.core.exceptions import ToolError
 
 HOW_TO_INSTALL = (
     "On Debian, run scripts/setup in fetfit's checkout. Elsewhere, install ngspice 44 or newer with "
-    "its shared library, and set FETFIT_LIBNGSPICE to the library if it is not found."
+    "its shared library; FETFIT_LIBNGSPICE can give the library's path."
 )
 
 _FILE_NAMES = ("libngspice.so.0", "libngspice.so", "libngspice.dylib")
