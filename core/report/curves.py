@@ -38,7 +38,8 @@ def brief_rows(comparisons: Sequence[Comparison], floor: float) -> list[Row]:
         family = _Family.of(_nearest_zero(transfer, VBS))
         plots += [family.linear(), family.log(floor)]
         if len(_split(stepped := _nearest_zero(transfer, VDS), VBS)) > 1:
-            plots.append(replace(_Family.of(stepped).log(floor), title="Body effect"))
+            title = f"Body effect at {_bias(VDS, _held(stepped[0].curve, VDS))}"
+            plots.append(replace(_Family.of(stepped, named=VBS).log(floor), title=title))
     for kind in ("idvd", *_CAPACITANCES):
         if curves := _of_kind(comparisons, kind):
             plots.append(_Family.of(_nearest_zero(curves, VBS)).linear())
@@ -113,7 +114,7 @@ class _Family:
 
     @classmethod
     def of(cls, comparisons: Sequence[Comparison], named: int | None = None) -> "_Family":
-        """`named` is the one bias that tells the curves apart, if the row's title gives the other."""
+        """`named` is the one bias that tells the curves apart, if a title gives the other."""
 
         def order(c: Comparison) -> tuple[float, float]:
             return c.curve.device.sign * _held(c.curve, _stepped(c.curve)), abs(_held(c.curve, VBS))

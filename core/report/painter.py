@@ -27,7 +27,7 @@ _MARGIN, _MARGIN_OF_LANES, _RIGHT = 56, 76, 10
 """In the picture's own units, which are about a CSS pixel."""
 
 _STYLES: dict[str, dict[str, Any]] = {
-    "points": {"linestyle": "", "marker": "o", "markeredgewidth": 0, "alpha": 0.65, "zorder": 3},
+    "points": {"linestyle": "", "marker": "o", "markeredgewidth": 0, "alpha": 0.55, "zorder": 3},
     "hollow": {"linestyle": "", "marker": "o", "markeredgewidth": 0.5, "fillstyle": "none", "zorder": 2},
     "line": {"linewidth": 1.0, "zorder": 5},
     "thin": {"linewidth": 0.5, "zorder": 4},
@@ -59,7 +59,8 @@ def paint(plot: Plot, density: float = 2.0) -> Picture:
         left, height = _MARGIN_OF_LANES, max(_HEIGHT, _LANE * len(plot.y.names))
     width = _WIDTH - left - _RIGHT
 
-    figure = Figure((width / 100, height / 100), dpi=100 * density, facecolor="white", layout="none")
+    figure = Figure((width / 100, height / 100), dpi=100 * density, facecolor="white")
+    figure.set_layout_engine("none")
     to_pixels = BboxTransformFrom(Bbox(np.column_stack([x.limits, y.limits]))) + figure.transFigure
     for artist in _artists(plot, x, y):
         artist.set_transform(to_pixels)
@@ -96,7 +97,7 @@ def _line(series: Series, x: Ruler, y: Ruler) -> Line2D:
     beyond = 0 if series.style == "hollow" else 10 * (high - low)
     heights = np.clip(y.place(series.y), low - beyond, high + beyond)
     # Smaller markers on a dense sweep leave the line between them in view.
-    style = {"markersize": 3.4 if len(series.x) <= 60 else 2.8} | _STYLES[series.style]
+    style: dict[str, Any] = {"markersize": 3.4 if len(series.x) <= 60 else 2.8} | _STYLES[series.style]
     return Line2D(x.place(series.x), heights, color=series.colour, **style)
 
 

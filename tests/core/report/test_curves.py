@@ -74,7 +74,8 @@ def test_negative_output_conductance_is_not_hidden_by_the_log_scale():
 
 def test_a_device_among_many_has_one_short_row():
     (row,) = brief_rows(made_up_comparisons(made_up_curves()), FLOOR)
-    assert [plot.title for plot in row.plots] == ["Id–Vg", "Id–Vg, log", "Body effect", "Id–Vd", "Cgg–Vg"]
+    titles = ["Id–Vg", "Id–Vg, log", "Body effect at Vds 0.05 V", "Id–Vd", "Cgg–Vg"]
+    assert [plot.title for plot in row.plots] == titles
     assert [key.label for key in row.plots[0].legend] == ["Vds 0.05 V", "Vds 0.6 V", "Vds 1.2 V"]
 
 
