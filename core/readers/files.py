@@ -1,0 +1,64 @@
+"""Files as bytes, and the one place where they become text."""
+
+import codecs
+import re
+from dataclasses import dataclass, field
+
+from fetfit.core.exceptions import InputError
+from fetfit.core.readers.table import NoCurvesError
+
+MAX_BYTES = 200_000_000
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LINE_END = re.compile(r"\r+\n|\r")
+_LOOKALIKES = str.maketrans({"\ufeff": None, "\u00a0": " ", "\u202f": " ", "\u2212": "-"})
+
+
+@dataclass(frozen=True)
+class DataFile:
+    name: str
+    """A path with forward slashes. It is matched and shown, and never opened."""
+    content: bytes = field(repr=False)
+
+
+def check_size(name: str, size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"{name}: is over the limit of {MAX_BYTES // 10**6} MB. Split it, or leave it out.")
+
+
+def decode(file: DataFile) -> tuple[str, tuple[str, ...]]:
+    """The file's text with `\\n` line ends, and a note if its code page had to be assumed."""
+    check_size(file.name, len(file.content))
+    encoding = _encoding(file.content)
+    notes: tuple[str, ...] = ()
+    try:
+        text = file.content.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(f"{file.name}: is cut short or damaged {encoding}. Export it again.") from None
+        # Numbers are the same in every code page; only names can come out wrong.
+        text = file.content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        notes = (f"{file.name}: is not UTF-8, so its names were read as Windows-1252.",)
+    text = text.rstrip("\x00\x1a")  # padding, and the end mark of DOS
+    if "\x00" in text[:4096]:
+        raise NoCurvesError("it is a binary file, not .mdm or CSV text")
+    text = _LINE_END.sub("\n", text)
+    return text if text.isascii() else text.translate(_LOOKALIKES), notes
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of each ASCII character.
+    even, odd = content[0:200:2], content[1:200:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > 0.8 * len(zeros) and 0 not in letters:
+            return encoding
+    return "utf-8"

@@ -1,0 +1,73 @@
+"""Rows in any order, split into sweeps of one voltage. Every row ends in exactly one sweep."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fetfit.core.arrays import Floats
+from fetfit.core.measurements import VBS, VDS, VGS
+
+Rows = NDArray[np.intp]
+
+_JITTER = 2e-4
+"""Volts. An instrument that reads its own bias back gives a held voltage with about this scatter."""
+
+
+def split(bias: Floats, sweepable: tuple[int, ...]) -> list[tuple[int, Rows]]:
+    """The swept column of the bias table and the rows of each sweep.
+
+    Rows that are in the order of a sweep keep it. The rest join the longest sweep that passes
+    through them, in rising order; a scattered point is a sweep of its own.
+    """
+    levels = np.column_stack([_levels(column) for column in bias.T])
+    lines = {column: _lines(levels, column) for column in sweepable}
+    lengths = {column: _distinct(lines[column], levels[:, column]) for column in sweepable}
+    sweeps = []
+    free = np.ones(len(bias), bool)
+    for column, rows in _runs(levels, sweepable):
+        own, longest = lengths[column][rows[0]], max(np.median(n[rows]) for n in lengths.values())
+        # Shuffled rows make short runs by chance; so does the inner loop of a table sorted the other way.
+        if free[rows].sum() >= max(3, 0.75 * own, longest / 2):
+            sweeps.append((column, rows[free[rows]]))
+            free[rows] = False
+    rest = np.flatnonzero(free)
+    choice = np.argmax([_distinct(lines[c][rest], levels[rest, c]) for c in sweepable], axis=0)
+    for index, column in enumerate(sweepable):
+        rows = rest[choice == index]
+        rows = rows[np.lexsort((levels[rows, column], lines[column][rows]))]
+        parts = np.split(rows, np.flatnonzero(np.diff(lines[column][rows])) + 1)
+        sweeps += [(column, part) for part in parts if len(part)]
+    return sorted(sweeps, key=lambda sweep: sweep[1].min())
+
+
+def _levels(voltage: Floats) -> Rows:
+    """Each voltage's rank among the distinct settings."""
+    values, ranks = np.unique(np.nan_to_num(voltage), return_inverse=True)
+    starts = np.diff(values, prepend=-np.inf) > _JITTER
+    spans = np.maximum.reduceat(values, np.flatnonzero(starts)) - values[starts]
+    # Close values that add up to a wide range are a fine sweep.
+    starts |= (spans > 5 * _JITTER)[np.cumsum(starts) - 1]
+    return np.cumsum(starts)[ranks]
+
+
+def _lines(levels: Rows, column: int) -> Rows:
+    """A number for each row, shared by the rows that differ in this column only."""
+    first, second = (levels[:, other] for other in (VBS, VDS, VGS) if other != column)
+    return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
+
+
+def _distinct(lines: Rows, levels: Rows) -> Rows:
+    """For each row, how many different settings its line has."""
+    size = levels.max(initial=0) + 1
+    return np.bincount(np.unique(lines * size + levels) // size)[lines]
+
+
+def _runs(levels: Rows, sweepable: tuple[int, ...]) -> Iterator[tuple[int, Rows]]:
+    """Stretches in which one voltage moves one way. Two that meet share a row."""
+    steps = np.sign(np.diff(levels, axis=0))
+    edges = [0, *(np.flatnonzero(np.diff(steps, axis=0).any(axis=1)) + 1), len(steps)]
+    for start, stop in zip(edges, edges[1:] if len(steps) else [], strict=False):
+        moving = np.flatnonzero(steps[start])
+        if stop - start > 1 and len(moving) == 1 and moving[0] in sweepable:
+            yield int(moving[0]), np.arange(start, stop + 1)
