@@ -12,6 +12,7 @@ import subprocess
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from fetfit.core.exceptions import InputError, ToolError
 from fetfit.core.toolchain.cache import cache_folder, staging
@@ -112,9 +113,15 @@ def _run(compiler: Path, source: Path, *options: str) -> bytes:
         if not os.access(compiler, os.X_OK):
             # Some installers drop the run bit from a wheel's data files.
             compiler.chmod(compiler.stat().st_mode | 0o111)
-        done = subprocess.run(
-            [compiler, *options, source], stdin=subprocess.DEVNULL, capture_output=True, timeout=TIMEOUT
-        )
+        # When it crashes it leaves a log about the source in the temporary folder.
+        with TemporaryDirectory(prefix="fetfit-") as scratch:
+            done = subprocess.run(
+                [compiler, *options, source],
+                env={**os.environ, "TMPDIR": scratch},
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=TIMEOUT,
+            )
     except subprocess.TimeoutExpired:
         raise ToolError(f"{source}: the Verilog-A compiler did not finish in {TIMEOUT:g} s.") from None
     except OSError as error:
@@ -128,9 +135,15 @@ def _run(compiler: Path, source: Path, *options: str) -> bytes:
 
 
 def _failure(source: Path, status: int, log: str) -> InputError | ToolError:
-    """An error with a place in the source is the source's fault. Any other is the tools'."""
+    """Tell the source's faults from the tools', such as a linker that fails."""
     first = _FIRST_ERROR.search(log)
     if first and first["place"]:
         return InputError(f"{first['place']}: this Verilog-A does not compile: {first['reason']}")
+    if "has crashed" in log:
+        # Its parser gives up this way on some broken files.
+        return InputError(
+            f"{source}: this Verilog-A does not compile: the compiler crashed on it. "
+            "Check that the file and its includes are whole."
+        )
     reason = first["reason"] if first else log.strip().partition("\n")[0] or f"exit status {status}"
     return ToolError(f"{source}: the Verilog-A compiler failed: {reason}. Run `fetfit doctor` to check it.")
