@@ -18,9 +18,13 @@ _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Pow: math.pow,
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
+    ast.Eq: operator.eq,
+    ast.Lt: operator.lt,
+    ast.Gt: operator.gt,
 }
 _FUNCTIONS: dict[str, Callable[..., float]] = {
     "abs": abs,
+    "clip": lambda value, low, high: min(max(value, low), high),
     "exp": math.exp,
     "log": math.log,
     "max": max,
@@ -64,6 +68,12 @@ def _value(node: ast.expr, known: Mapping[str, float]) -> float:
             return _OPERATORS[type(op)](_value(operand, known))
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)](_value(left, known), _value(right, known))
+        case ast.Compare(left, [comparison], [right]) if type(comparison) in _OPERATORS:
+            return float(_OPERATORS[type(comparison)](_value(left, known), _value(right, known)))
+        case ast.IfExp(test, body, orelse):
+            return _value(body if _value(test, known) else orelse, known)
         case ast.Call(ast.Name(id=name), arguments, []) if name in _FUNCTIONS:
             return _FUNCTIONS[name](*(_value(argument, known) for argument in arguments))
-    raise ValueError(f"only numbers, names, + - * / ** and {', '.join(_FUNCTIONS)} are allowed")
+    raise ValueError(
+        f"only numbers, names, + - * / ** < > ==, if-else and {', '.join(_FUNCTIONS)} are allowed"
+    )

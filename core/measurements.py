@@ -4,9 +4,9 @@ Voltages are referred to the source and keep their true signs. Currents flow int
 So an n-type device that is on has positive Vgs, Vds and Id, and a p-type device negative ones.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Literal
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
 
 import numpy as np
 
@@ -87,6 +87,11 @@ class Curve:
     def swept(self) -> Floats:
         return self.bias[:, VDS if self.kind == "idvd" else VGS]
 
+    def subset(self, keep: Mask) -> Self:
+        ib = None if self.ib is None else self.ib[keep]
+        flagged = None if self.flagged is None else self.flagged[keep]
+        return replace(self, bias=self.bias[keep], values=self.values[keep], ib=ib, flagged=flagged)
+
     def held(self, column: int) -> float:
         """The value of a bias that this curve does not sweep."""
         return float(np.median(self.bias[:, column]))
@@ -128,3 +133,7 @@ class Measurements:
     @property
     def devices(self) -> list[Device]:
         return list(self.by_device())
+
+    def with_devices(self, change: Callable[[Device], Device]) -> Self:
+        changed = {device: change(device) for device in self.devices}
+        return replace(self, curves=tuple(replace(c, device=changed[c.device]) for c in self.curves))

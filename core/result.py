@@ -100,9 +100,8 @@ class Step(Record):
 
     simulations: int
     cost: float
-    """The lowest so far."""
     values: list[float]
-    """The best point so far, in the order of the stage's parameters."""
+    """The point that it would settle on now, in the order of the stage's parameters."""
     low: list[float] | None = None
     high: list[float] | None = None
     """The search bounds, for a strategy that shrinks them."""

@@ -42,7 +42,7 @@ class Selection:
         reasons = {
             Use.FLAGGED: flagged,
             Use.LOW_VDS: abs(vds) < MIN_VDS,
-            Use.ACCUMULATION: curve.device.sign * vgs < self.vgs_min - 1e-9,
+            Use.ACCUMULATION: np.sign(vds) * vgs < self.vgs_min - 1e-9,
             Use.BELOW_FLOOR: (abs(curve.values) < self.floor) | (curve.values == 0),
         }
         return np.select(list(reasons.values()), list(reasons), Use.COUNTED)

@@ -8,7 +8,7 @@ Name = Annotated[str, StringConstraints(pattern=r"^[a-z_][a-z0-9_]{0,63}$")]
 """Only such names ever reach a netlist."""
 
 Formula = float | str
-Feature = Literal["vth", "swing", "dibl", "ilin", "ion", "cmax"]
+Evidence = Literal["cv", "body", "leakage", "temperatures", "lengths", "widths"]
 
 
 class Strict(BaseModel):
@@ -16,7 +16,7 @@ class Strict(BaseModel):
 
 
 class Parameter(Strict):
-    """One parameter. Formulas may use the data's features and the parameters listed before it."""
+    """One parameter. Formulas may use the data's features and other parameters' starts."""
 
     start: Formula
     low: Formula | None = None
@@ -25,8 +25,10 @@ class Parameter(Strict):
     scale: Literal["linear", "log"] = "linear"
     unit: str = ""
     about: str = ""
-    feature: Feature | None = None
-    """The feature of the curves that this parameter mainly sets, from which `auto` refines its start."""
+    needs: tuple[Evidence, ...] = ()
+    """What the data must hold for it to be fitted, or if it has no bounds, to be on the card."""
+    follows: Name | None = None
+    """Another parameter, to which this one stays equal unless the user sets it."""
     process: bool = False
     """A process value that the user should know: the result says when it was assumed."""
     optional: bool = False
@@ -49,6 +51,9 @@ class Model(Strict):
     """What the optimizers run."""
     level: int | None = None
     """The level of a model that is built into ngspice."""
+    version: Annotated[str, StringConstraints(pattern=r"^\d+(\.\d+){0,2}$")] | None = None
+    device: Name | None = None
+    """Its name in ngspice's `devhelp`, which lists the parameters that it knows."""
     module: Name | None = None
     """The module's name, for a Verilog-A model."""
     polarity: Name = "type"
@@ -60,10 +65,14 @@ class Model(Strict):
     """A formula for the width of a device whose model takes none."""
     instance: tuple[Name, ...] = ("m",)
     """The other instance parameters that the data may carry."""
+    derived: dict[Name, Formula] = {}
+    """Named formulas for other formulas to use."""
     parameters: dict[Name, Parameter]
 
     @model_validator(mode="after")
     def _built_in_or_verilog_a(self) -> Self:
-        if (self.level is None) == (self.module is None):
-            raise ValueError("give either level, for a model built into ngspice, or module, for Verilog-A")
+        if (self.level is None or self.device is None) == (self.module is None):
+            raise ValueError(
+                "give either level and device, for a model built into ngspice, or module, for Verilog-A"
+            )
         return self

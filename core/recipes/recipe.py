@@ -5,11 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StringConstraints, model_validator
 
 from fetfit.core.models.model import Name, Strict
-
-Role = Literal["cv", "linear", "saturation", "output"]
-"""Gate capacitance, transfer curves at low and at high Vds, and output curves."""
-
-ROLES: tuple[Role, ...] = ("cv", "linear", "saturation", "output")
+from fetfit.core.roles import ROLES, Role
 
 ObjectiveName = Literal["log", "paper"]
 StageName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9 _.-]{0,39}$")]

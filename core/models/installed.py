@@ -1,0 +1,73 @@
+"""A model together with what this machine runs it with."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fetfit.core.exceptions import InputError, ToolError
+from fetfit.core.models import FOLDER
+from fetfit.core.models.model import Model
+from fetfit.core.simulators.ngspice.introspect import model_parameters
+from fetfit.core.toolchain.bsimcmg import bsimcmg_source
+from fetfit.core.toolchain.ngspice import find_library
+from fetfit.core.toolchain.osdi import describe_osdi
+from fetfit.core.toolchain.verilog_a import compile_verilog_a
+
+_DOWNLOADED = {"bsimcmg": bsimcmg_source}
+
+
+@dataclass(frozen=True)
+class InstalledModel:
+    model: Model
+    known: frozenset[str]
+    """Every name that a card may set. ngspice itself only warns about others."""
+    osdi: bytes | None = field(default=None, repr=False)
+
+
+def install(model: Model, verilog_a: Path | None = None) -> InstalledModel:
+    """Compile the model if it is Verilog-A, from the user's source if they gave one."""
+    if verilog_a is not None and (model.module is None or model.simulator != "ngspice"):
+        raise InputError(f"{model.title} does not run from your Verilog-A. Leave --verilog-a out.")
+    if model.simulator == "ngspice":
+        find_library()
+    if model.device is not None:
+        return InstalledModel(model, model_parameters(model.device) - {"nmos", "pmos", "type", "version"})
+    try:
+        osdi = compile_verilog_a(verilog_a or _source(model))
+    except ToolError:
+        if model.simulator == "ngspice":
+            raise
+        return InstalledModel(model, frozenset(model.parameters))
+    if model.simulator != "ngspice":
+        return InstalledModel(model, frozenset(model.parameters), osdi)
+    return _as_compiled(model, osdi, verilog_a)
+
+
+def _source(model: Model) -> Path:
+    if model.name in _DOWNLOADED:
+        return _DOWNLOADED[model.name]()
+    source = FOLDER / f"{model.name}.va"
+    if not source.is_file():
+        raise InputError(f"{model.title} needs its Verilog-A source. Give it with --verilog-a.")
+    return source
+
+
+def _as_compiled(model: Model, osdi: bytes, source: Path | None) -> InstalledModel:
+    """Releases of one model differ in their module's name and in their parameters."""
+    modules = describe_osdi(osdi)
+    module = next((m for m in modules if m.name.lower() == model.module), modules[0])
+    known = {name for parameter in module.parameters for name in (parameter.name, *parameter.aliases)}
+    needed = [model.polarity, *(name for name, p in model.parameters.items() if not p.optional)]
+    if absent := [name for name in needed if name not in known]:
+        raise InputError(
+            f"{source}: the module {module.name} is not {model.title}: it has no parameter "
+            f"{', '.join(absent[:5])}. Give the top-level .va file of {model.title}."
+        )
+    adapted = Model.model_validate(
+        model.model_dump()
+        | {
+            "module": module.name.lower(),
+            "instance": [name for name in model.instance if name in known or name == "m"],
+            "parameters": {name: p for name, p in model.parameters.items() if name in known},
+        }
+    )
+    return InstalledModel(adapted, frozenset(known - {model.polarity}), osdi)

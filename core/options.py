@@ -1,0 +1,27 @@
+"""What the user asks of an extraction, besides the data."""
+
+from typing import Any, Self
+
+from pydantic import Field, ValidationError
+
+from fetfit.core.exceptions import invalid
+from fetfit.core.models.model import Strict
+
+
+class Options(Strict):
+    model: str
+    strategy: str = "auto"
+    pinned: dict[str, float | str] = {}
+    """Values that the user knows: numbers, SPICE numbers as text, or a parameter's named choices."""
+    name: str = "fet"
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    floor: float | None = Field(default=None, gt=0)
+    vgs_min: float = 0.0
+    trajectories: int | None = Field(default=None, ge=1, le=64)
+
+    @classmethod
+    def checked(cls, **values: Any) -> Self:
+        try:
+            return cls(**values)
+        except ValidationError as error:
+            raise invalid("Options", error) from None

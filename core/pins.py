@@ -1,0 +1,77 @@
+"""The values that the user knows, checked against the model and laid on the card or the devices."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from fetfit.core.exceptions import InputError, suggestion
+from fetfit.core.measurements import Device, Measurements
+from fetfit.core.models.installed import InstalledModel
+from fetfit.core.models.model import Model
+from fetfit.core.units import spice_number
+
+_DEVICE_FACTS = ("w", "l", "temp")
+
+
+def read_pins(given: Mapping[str, float | str], installed: InstalledModel) -> dict[str, float]:
+    model = installed.model
+    known = {*installed.known, *model.instance, *_DEVICE_FACTS}
+    pins = {}
+    for key, text in given.items():
+        name = key.strip().lower()
+        if name not in known:
+            raise InputError(
+                f"--set {key}: {model.title} has no parameter {name!r}.{suggestion(name, known)} "
+                "Correct the name or leave it out."
+            )
+        pins[name] = _value(name, text, model)
+    return pins
+
+
+def _value(name: str, text: float | str, model: Model) -> float:
+    parameter = model.parameters.get(name)
+    choices = parameter.choices if parameter else {}
+    try:
+        word = str(text).strip().lower()
+        value = choices[word] if word in choices else spice_number(word)
+    except ValueError as error:
+        words = f", or one of {', '.join(choices)}" if choices else ""
+        raise InputError(f"--set {name}: {error}{words}.") from None
+    if name in ("w", "l") and not 1e-10 < value < 0.1:
+        raise InputError(f"--set {name}={text}: a size is in metres. Write 130n or 0.13u.")
+    if (name in ("m", "nf", "nfin") and value <= 0) or (name == "temp" and value <= -273.15):
+        raise InputError(f"--set {name}={text}: no device has that. Give a larger value.")
+    if parameter and parameter.process and parameter.unit == "m" and abs(value) > 1e-4:
+        raise InputError(
+            f"--set {name}={text}: {name} is in metres. Add the suffix, as in {name}={value:g}n."
+        )
+    return value
+
+
+def pin_devices(measurements: Measurements, pins: Mapping[str, float], model: Model) -> Measurements:
+    """Lay pinned geometry, temperature and instance parameters on every device."""
+    facts = {name: pins[name] for name in _DEVICE_FACTS if name in pins}
+    instance = {name: pins[name] for name in model.instance if name in pins}
+    origins = dict.fromkeys([*facts, *instance], "--set")
+
+    def pinned(device: Device) -> Device:
+        return replace(
+            device,
+            w=facts.get("w", device.w),
+            l=facts.get("l", device.l),
+            temp=facts.get("temp", device.temp),
+            instance={**device.instance, **instance},
+            origins={**device.origins, **origins},
+        )
+
+    return measurements.with_devices(pinned)
+
+
+def card_pins(measurements: Measurements, pins: Mapping[str, float], model: Model) -> dict[str, float]:
+    """The pins that belong on the card, with the process values on which all the devices agree."""
+    shared = {}
+    for name, parameter in model.parameters.items():
+        values = {device.instance.get(name) for device in measurements.devices}
+        if parameter.process and len(values) == 1 and (value := values.pop()) is not None:
+            shared[name] = value
+    instance_only = {*_DEVICE_FACTS, *model.instance} - set(model.parameters)
+    return shared | {name: value for name, value in pins.items() if name not in instance_only}

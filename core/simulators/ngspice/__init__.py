@@ -1,0 +1,1 @@
+"""ngspice, kept loaded in a child process."""

@@ -1,0 +1,115 @@
+"""The `Simulator` that runs ngspice."""
+
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+
+from fetfit.core.arrays import Floats
+from fetfit.core.cards.card import Card
+from fetfit.core.cards.write import card_text
+from fetfit.core.simulators.base import Simulator, Sweep
+from fetfit.core.simulators.ngspice.bench import Bench, benches
+from fetfit.core.simulators.ngspice.host import Job
+from fetfit.core.simulators.ngspice.session import Session
+
+_TOLERANCES = "reltol=1e-5 abstol=1e-13 gmin=1e-15"
+"""Tighter ones can spin for minutes. The default gmin would add a picoampere for each volt."""
+
+_VOLTAGE_TOLERANCES = "reltol=1e-6 vntol=1e-9 abstol=1 gmin=1e-15"
+"""Once the node voltages have settled the currents are exact, and testing them costs a third iteration.
+
+That holds for OSDI models only: the built-in ones limit their voltages without telling the solver.
+"""
+
+_BASE_SECONDS, _SECONDS_PER_POINT = 2.0, 5e-4
+"""A candidate's CPU time: about a hundred times what a healthy one takes."""
+
+_REQUESTS_PER_SESSION = 50_000
+"""ngspice leaks a little with each analysis."""
+
+_idle: list[Session] = []
+_idle_lock = threading.Lock()
+
+
+class NgspiceSimulator(Simulator):
+    """Loads its benches once, and changes parameters with `altermod`.
+
+    Given `text`, it loads that card text as it stands, into an ngspice that has run nothing else.
+    """
+
+    def __init__(
+        self, card: Card, names: Sequence[str], sweeps: Sequence[Sweep], text: str | None = None
+    ) -> None:
+        self.log: list[str] = []
+        """What ngspice said about the last failure; with `text`, about the last run."""
+        self._card, self._names, self._fresh = card, list(names), text is not None
+        self._text = card_text(card) if text is None else text
+        self._benches = benches(card, sweeps)
+        self._points = sum(len(sweep.bias) for sweep in sweeps)
+        self._session: Session | None = None
+        self._circuits = 0
+        self._loaded: Floats | None = None
+
+    def run(self, candidates: Floats) -> Floats:
+        rows = np.full((len(candidates), self._points), np.nan)
+        for candidate, row in zip(candidates, rows, strict=True):
+            if np.isfinite(candidate).all():
+                self._simulate(candidate, row)
+        return rows
+
+    def close(self) -> None:
+        session, self._session = self._session, None
+        if session is None or not session.alive:
+            return
+        if not self._fresh and session.requests < _REQUESTS_PER_SESSION:
+            session.command(["remcirc"] * self._circuits)
+            with _idle_lock:
+                if session.alive and not _idle:
+                    _idle.append(session)
+                    return
+        session.close()
+
+    def _simulate(self, candidate: Floats, row: Floats) -> None:
+        if self._session is None or not self._session.alive:
+            self._session, self._circuits, self._loaded = self._open(), 0, None
+        jobs = self._jobs(candidate)
+        reply = self._session.run(jobs, _BASE_SECONDS + _SECONDS_PER_POINT * self._points, self._fresh)
+        self.log = reply.log or self.log
+        data = np.frombuffer(reply.data or b"")
+        if reply.data is None or not np.isfinite(data).all():
+            # A failed analysis can leave ngspice in any state, so the next candidate gets a new one.
+            self._session.close()
+            return
+        self._loaded, self._circuits = candidate.copy(), len(self._benches)
+        for bench in self._benches:
+            row[bench.put] = bench.factor * data[bench.take]
+            data = data[bench.doubles :]
+
+    def _open(self) -> Session:
+        with _idle_lock:
+            session = _idle.pop() if _idle and not self._fresh else None
+        if session is not None:
+            if session.osdi == self._card.osdi and session.command([]).data is not None:
+                return session
+            session.close()
+        return Session(self._card.osdi)
+
+    def _jobs(self, candidate: Floats) -> list[Job]:
+        changed = range(len(candidate)) if self._loaded is None else np.flatnonzero(candidate != self._loaded)
+        changes = [f"altermod {self._card.name} {self._names[k]} = {float(candidate[k])!r}" for k in changed]
+        jobs: list[Job] = []
+        for k, bench in enumerate(self._benches):
+            if self._loaded is None:
+                select = [self._netlist(bench), "optran 1 1 1 0 0 0"]  # No slow transient fallback.
+            else:
+                select = [f"setcirc {len(self._benches) - k}"]  # The newest circuit is number 1.
+            jobs.append(([*select, *changes, bench.analysis], bench.vectors, bench.steps))
+        return jobs
+
+    def _netlist(self, bench: Bench) -> str:
+        tolerances = _VOLTAGE_TOLERANCES if self._card.osdi and not self._fresh else _TOLERANCES
+        options = f".options temp={bench.temp!r} {tolerances}"
+        return "\n".join(
+            ["fetfit", self._text, *bench.elements, options, f".save {' '.join(bench.vectors)}", ".end"]
+        )

@@ -1,0 +1,66 @@
+"""A model file's formulas, worked out for one set of data."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from fetfit.core.exceptions import InputError
+from fetfit.core.formula import evaluate
+from fetfit.core.models.model import Model
+
+
+@dataclass(frozen=True)
+class Range:
+    start: float
+    low: float
+    high: float
+    log: bool = False
+
+
+class Starts(Mapping[str, float]):
+    """The given numbers, and on demand the model's derived quantities and each parameter's start."""
+
+    def __init__(self, model: Model, given: Mapping[str, float]) -> None:
+        self._model = model
+        self._values = dict(given)
+
+    def __getitem__(self, name: str) -> float:
+        if name not in self._values:
+            if name in self._model.derived:
+                self._values[name] = evaluate(self._model.derived[name], self)
+            else:
+                parameter = self._model.parameters[name]
+                start = evaluate(parameter.follows or parameter.start, self)
+                low, high = self._bounds(name) or (start, start)
+                self._values[name] = start if parameter.follows else _short(min(max(start, low), high))
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter({**self._values, **self._model.derived, **self._model.parameters})
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def range(self, name: str) -> Range:
+        """The bounds, widened if need be to hold the start."""
+        bounds = self._bounds(name)
+        if bounds is None:
+            raise InputError(
+                f"The parameter {name} has no bounds, so no stage can fit it. Give it low and high."
+            )
+        start = self[name]
+        low, high = min(bounds[0], start), max(bounds[1], start)
+        if low == high:
+            raise InputError(f"Both bounds of {name} are {low:g}. Widen them, or pin it with --set.")
+        return Range(start, low, high, self._model.parameters[name].scale == "log" and low > 0)
+
+    def _bounds(self, name: str) -> tuple[float, float] | None:
+        parameter = self._model.parameters[name]
+        if parameter.low is None or parameter.high is None:
+            return None
+        # A formula with `sign` in it turns the bounds around for a p-type device.
+        low, high = sorted(_short(evaluate(bound, self)) for bound in (parameter.low, parameter.high))
+        return low, high
+
+
+def _short(value: float) -> float:
+    return float(f"{value:.5g}")

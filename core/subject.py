@@ -1,0 +1,83 @@
+"""The subject of an extraction: complete measurements, the points that count, and a model to fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from fetfit.core.exceptions import InputError
+from fetfit.core.formula import evaluate
+from fetfit.core.measurements import Device, Measurements
+from fetfit.core.models.installed import InstalledModel
+from fetfit.core.models.model import Model
+from fetfit.core.noise import estimate_floor
+from fetfit.core.options import Options
+from fetfit.core.pins import card_pins, pin_devices, read_pins
+from fetfit.core.readers import missing
+from fetfit.core.scoring import MIN_VDS, Selection
+from fetfit.core.starts import Starts
+from fetfit.core.units import engineering
+
+_MIN_POINTS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    measurements: Measurements
+    """Every device has a width, a length and the same polarity, and every bias is known."""
+    selection: Selection
+    noise: float
+    """The instrument's RMS noise in amperes."""
+    pinned: Mapping[str, float]
+    """What the user fixed on the card."""
+    notes: tuple[str, ...]
+
+
+def prepare(measurements: Measurements, options: Options, installed: InstalledModel) -> Subject:
+    """Raises InputError for all that would otherwise go wrong later."""
+    model = installed.model
+    pins = read_pins(options.pinned, installed)
+    measurements = pin_devices(measurements, pins, model)
+    if needs := missing(measurements, model.geometry):
+        raise InputError("\n".join(needs[:3]))
+    _check_one_polarity(measurements)
+    pinned = card_pins(measurements, pins, model)
+    measurements = measurements.with_devices(lambda device: _with_width(device, model, pinned))
+    estimate = estimate_floor(measurements.curves)
+    selection = Selection(options.floor or measurements.floor or estimate, options.vgs_min)
+    _check_enough_points(measurements, selection)
+    notes = list(measurements.notes)
+    unused = {name for d in measurements.devices for name in d.instance} - {*model.instance, *pinned}
+    if unused:
+        notes.append(
+            f"{model.title} takes no {', '.join(sorted(unused))} from a device, so that was not used."
+        )
+    return Subject(measurements, selection, min(estimate, selection.floor) / 10, pinned, tuple(notes))
+
+
+def _check_one_polarity(measurements: Measurements) -> None:
+    sources = {curve.device.polarity: curve.source for curve in reversed(measurements.curves)}
+    if len(sources) > 1:
+        raise InputError(
+            f"{sources['n']} is n-type and {sources['p']} is p-type, but a card has one polarity. "
+            "Extract each from its own files."
+        )
+
+
+def _with_width(device: Device, model: Model, pinned: Mapping[str, float]) -> Device:
+    """A fin has no W of its own, but the threshold current needs one."""
+    if device.w is not None:
+        return device
+    if model.width is None:
+        raise InputError(f"{device.name}: the width is missing. Add it with --set w=1u.")
+    given = {"w": 0.0, "l": device.l or 0.0, "nf": 1.0, **pinned, **device.instance}
+    width = evaluate(model.width, Starts(model, given))
+    return replace(device, w=width, origins={**device.origins, "w": "the channel's perimeter"})
+
+
+def _check_enough_points(measurements: Measurements, selection: Selection) -> None:
+    counted = sum(int(selection.counted(curve).sum()) for curve in measurements.curves)
+    if counted < _MIN_POINTS:
+        raise InputError(
+            f"{measurements.curves[0].source}: only {counted} points count, too few for a fit. A current counts "
+            f"when |Vds| is at least {MIN_VDS} V, the gate is not driven into accumulation (see --vgs-min), "
+            f"and |Id| is above the floor of {engineering(selection.floor, 'A')} (see --floor)."
+        )

@@ -1,0 +1,105 @@
+"""From finished stages to the exported card, its verification and the result."""
+
+from collections.abc import Mapping, Sequence
+from importlib import metadata
+
+import numpy as np
+
+from fetfit.core.cards.card import Card
+from fetfit.core.cards.write import card_text, instance_line
+from fetfit.core.outputs import Outputs
+from fetfit.core.result import ParameterResult, Result, SkippedFile, StageResult
+from fetfit.core.verify import judge, verify
+from fetfit.strategies.plan import Plan
+from fetfit.strategies.space import Space
+from fetfit.strategies.trajectory import fitted_values
+from fetfit.strategies.uncertainty import uncertainty
+
+_AT_BOUND = 1e-3
+
+
+def conclude(plan: Plan, stages: Sequence[StageResult], seconds: float) -> Outputs:
+    from fetfit.core.report import render_report  # Matplotlib is slow to load, and only this needs it.
+
+    subject, values = plan.subject, fitted_values(stages)
+    card = plan.card_with(values)
+    text = card_text(card, _heading(plan))
+    verification = verify(card, text, subject.measurements.curves, subject.selection)
+    sigmas, correlations = uncertainty(plan, {n: v for n, v in values.items() if v != plan.ranges[n].start})
+    parameters = [_parameter(plan, card, name, sigmas) for name in card.parameters]
+    errors = verification.errors()
+    quality, verdict = judge(errors)
+    result = Result(
+        fetfit=metadata.version("fetfit"),
+        model=card.model.name,
+        name=card.name,
+        strategy=plan.options.strategy,
+        seed=plan.options.seed,
+        verified_by=verification.simulator,
+        quality=quality,
+        verdict=verdict,
+        errors=errors,
+        excluded=verification.excluded(),
+        regions=verification.regions(),
+        devices=verification.devices(),
+        parameters=parameters,
+        correlations=correlations,
+        stages=list(stages),
+        notes=[*subject.notes, *_notes(parameters)],
+        skipped_files=[SkippedFile(file=s.file, reason=s.reason) for s in subject.measurements.skipped],
+        seconds=seconds,
+    )
+    return Outputs(text, result, render_report(result, verification.comparisons, text), card.osdi)
+
+
+def _heading(plan: Plan) -> list[str]:
+    card, devices = plan.card, plan.subject.measurements.devices
+    lines = [f"{card.model.title} card, extracted by fetfit. Its errors are in result.json."]
+    if len({(device.w, device.l, device.temp) for device in devices}) == 1:
+        lines.append(f"It was fitted to one geometry at {devices[0].temp:g} C, and holds for that alone:")
+    else:
+        lines.append(f"It was fitted to {len(devices)} devices, such as:")
+    lines.append(f"  {instance_line(card, devices[0])}")
+    if card.model.module:
+        lines.append(f"Load the model first, in a .control block: pre_osdi {card.model.name}.osdi")
+    return lines
+
+
+def _parameter(plan: Plan, card: Card, name: str, sigmas: Mapping[str, float]) -> ParameterResult:
+    value, known, bounds = card.parameters[name], card.model.parameters.get(name), plan.ranges.get(name)
+    described = ParameterResult(
+        name=name,
+        value=value,
+        unit=known.unit if known else "",
+        about=known.about if known else "",
+        status="fixed",
+    )
+    if name in plan.subject.pinned or known is None:
+        return described.model_copy(update={"status": "pinned"})
+    if bounds is None:
+        idle = "fixed" if known.low is None or known.follows else "undetermined"
+        return described.model_copy(update={"status": "assumed" if known.process else idle})
+    position = float(Space({name: bounds}).point(np.array([value]))[0])
+    moved = value != bounds.start
+    return described.model_copy(
+        update={
+            "status": "fitted" if moved else "undetermined",
+            "start": bounds.start,
+            "low": bounds.low,
+            "high": bounds.high,
+            "log_scale": bounds.log,
+            "sigma": sigmas.get(name),
+            "at_bound": moved and min(position, 1 - position) < _AT_BOUND,
+        }
+    )
+
+
+def _notes(parameters: Sequence[ParameterResult]) -> list[str]:
+    notes = []
+    if assumed := [f"{p.name}={p.value:.3g}" for p in parameters if p.status == "assumed"]:
+        notes.append(f"Assumed, not measured: {' '.join(assumed)}. Give those that you know with --set.")
+    if bounded := [p.name for p in parameters if p.at_bound]:
+        notes.append(
+            f"At a bound: {', '.join(bounded)}. The data asks for more than the physical range allows."
+        )
+    return notes

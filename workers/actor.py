@@ -1,0 +1,51 @@
+"""The Ray actor in which optimizers run."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from fetfit.core.exceptions import FetfitError
+
+Work = Callable[..., Iterator[Any]]
+"""A generator function: it yields news of its progress, and last its result."""
+
+_NEWS_SECONDS = 0.25
+
+
+@dataclass(frozen=True)
+class News:
+    item: Any
+
+
+@dataclass(frozen=True)
+class Done:
+    result: Any = None
+    error: FetfitError | None = None
+
+
+class Optimizer:
+    """Runs one piece of work at a time. It outlives them, so that its imports and its ngspice stay loaded."""
+
+    def __init__(self) -> None:
+        import fetfit.strategies.trajectory  # noqa: F401
+
+        # One thread each: the actors fill the cores, and a sum's order must not depend on the machine.
+        threadpool_limits(1)
+
+    def ready(self) -> None:
+        """Returns once the actor has been placed and built."""
+
+    def run(self, work: Work, *arguments: Any) -> Iterator[News | Done]:
+        item, told = None, time.monotonic()
+        try:
+            for item in work(*arguments):
+                if time.monotonic() - told > _NEWS_SECONDS:
+                    told = time.monotonic()
+                    yield News(item)
+        except FetfitError as error:
+            yield Done(error=error)
+        else:
+            yield Done(item)

@@ -1,0 +1,89 @@
+"""Starting Ray inside this process, or joining a cluster."""
+
+import logging
+import os
+import shutil
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from unittest import mock
+
+from fetfit.core.exceptions import FetfitError
+
+_EMBEDDED = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # Despite its name, this is what keeps every socket on loopback.
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_enable_metrics_collection": "0",
+    "RAY_task_events_report_interval_ms": "0",
+}
+_OBJECT_STORE_BYTES = 512 * 2**20
+
+
+@contextmanager
+def connect(address: str | None = None, cpus: int | None = None) -> Iterator[int | None]:
+    """Be connected to Ray, and give the number of CPUs if it is embedded and so cannot grow.
+
+    A Ray that the caller's program has already started is used, and left running.
+    """
+    import ray
+
+    if ray.is_initialized():
+        yield None
+        return
+    with ExitStack() as stack:
+        if address is None:
+            folder = tempfile.mkdtemp(prefix="fetfit-", dir=_short_temp_folder())
+            stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        stack.callback(ray.shutdown, wait_for_processes=True)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                if address is None:
+                    with embedded_head():
+                        _start(folder, cpus)
+                else:
+                    ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
+        except (ConnectionError, RuntimeError, ValueError) as error:
+            what = "Ray did not start" if address is None else f"Cannot join the Ray cluster at {address}"
+            raise FetfitError(f"{what}: {error}") from error
+        yield None if address else int(ray.cluster_resources()["CPU"])
+
+
+@contextmanager
+def embedded_head() -> Iterator[None]:
+    """Within this, a Ray head that starts stays on loopback.
+
+    Ray has no setting that leaves out its API server, which asks the cloud providers' metadata
+    addresses where it runs even with usage statistics and the dashboard off. Nor does one machine
+    need the autoscaler. Leaving both out also saves a third of the start-up time.
+    """
+    from ray._private import ray_constants
+    from ray._private.node import Node
+
+    with (
+        mock.patch.dict(os.environ, _EMBEDDED),
+        mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
+        mock.patch.object(Node, "start_api_server"),
+        mock.patch.object(Node, "start_monitor"),
+    ):
+        yield
+
+
+def _start(folder: str, cpus: int | None) -> None:
+    import ray
+
+    ray.init(
+        "local",  # With no address at all, Ray would join any cluster that it finds running here.
+        num_cpus=cpus,
+        object_store_memory=_OBJECT_STORE_BYTES,
+        include_dashboard=False,
+        logging_level=logging.ERROR,
+        log_to_driver=False,
+        _temp_dir=folder,
+    )
+
+
+def _short_temp_folder() -> str:
+    """Ray puts sockets in its folder, and a socket's path has at most 107 bytes."""
+    folder = tempfile.gettempdir()
+    return folder if len(folder) <= 16 else "/tmp"
