@@ -25,7 +25,7 @@ def assemble(tables: Sequence[Table]) -> tuple[list[Curve], list[str]]:
     for table in tables:
         check_plausible(table)
     found = transistors(tables, notes)
-    curves = []
+    curves: list[Curve] = []
     for device, group in found:
         backwards = _backwards(group, device)
         notes += [f"{file}: Id flowed against Vds, so its sign was reversed." for file in sorted(backwards)]
@@ -37,7 +37,7 @@ def assemble(tables: Sequence[Table]) -> tuple[list[Curve], list[str]]:
 
 
 def _backwards(tables: Sequence[Table], device: Device) -> set[str]:
-    """The files in which the transistor would give out power: they hold magnitudes, or the supply's current."""
+    """The files where the transistor gives out power: they hold magnitudes, or the supply's current."""
     forward: dict[str, list[Floats]] = {}
     for table in tables:
         if "id" in table.columns:
@@ -95,6 +95,6 @@ def _assumptions(tables: Sequence[Table], devices: Sequence[Device]) -> Iterator
     if names := [d.name for d in devices if d.origins["temp"] == "default"]:
         yield f"{some(names)}: no temperature is given, so it is taken to be 27 °C."
     if names := [d.name for d in devices if d.temp > _HOTTEST]:
-        yield f"{some(names)}: the temperature is over {_HOTTEST:g} °C. If it is in kelvin, give it in Celsius."
+        yield f"{some(names)}: temp is over {_HOTTEST:g} °C. If that is kelvin, give it in Celsius."
     if names := [d.name for d in devices if d.origins["polarity"] in ("default", "shape of the C-V curve")]:
         yield f"{some(names)}: no current shows the polarity. Check it, or set `polarity` in a project file."

@@ -12,8 +12,7 @@ import numpy as np
 
 from fetfit.core.arrays import Floats
 from fetfit.core.exceptions import InputError
-from fetfit.core.readers.table import quoted
-from fetfit.core.units import spice_number
+from fetfit.core.readers.table import number_in, quoted
 
 _DELIMITERS = ",;\t| "
 _TITLE_LINES = 50
@@ -54,7 +53,7 @@ class Grid:
     def _number(self, cell: str) -> float:
         if cell.lower() in _BLANKS:
             return math.nan
-        return spice_number(cell.replace(",", ".") if "," in cell and self._decimal_comma else cell)
+        return number_in(cell.replace(",", ".") if "," in cell and self._decimal_comma else cell)
 
     @cached_property
     def _decimal_comma(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fetfit.core.measurements import ROOM_TEMPERATURE, Device
 from fetfit.core.readers import polarity
-from fetfit.core.readers.table import PLACE_LABELS, RESPONSES, Fact, Table, bias_of
+from fetfit.core.readers.table import GIVEN_NAME, PLACE_LABELS, RESPONSES, Fact, Table, bias_of
 
 Group = list[Table]
 
@@ -32,7 +32,7 @@ def transistors(tables: Sequence[Table], notes: list[str]) -> list[tuple[Device,
     ]
     devices = [_device(group) for group in groups]
     names = _names(devices, groups)
-    return [(replace(d, name=name), group) for d, name, group in zip(devices, names, groups, strict=True)]
+    return [(_renamed(d, name), group) for d, name, group in zip(devices, names, groups, strict=True)]
 
 
 def _split(tables: Iterable[Table], key: Callable[[Table], Hashable]) -> list[Group]:
@@ -84,12 +84,14 @@ def _by_polarity(group: Group) -> list[Group]:
 
 
 def _repeats(group: Group, notes: list[str]) -> list[Group]:
-    """Files that repeat each other's sweeps are of different transistors, unless the user names them alike."""
+    """Files that repeat each other's sweeps are of different transistors, unless named alike."""
     runs = _split(group, lambda table: (table.file, frozenset(table.labels.items())))
     if len(runs) == 1 or len({frozenset(map(_sweep, run)) for run in runs}) == len(runs):
         return [group]
     parts = _split(group, lambda table: (_family(table), frozenset(table.labels.items())))
-    if len({part[0].file for part in parts}) > 1:
+    if len(parts) == 1:
+        notes.append(f"{group[0].file} and others repeat the same sweeps of one device. All are kept.")
+    elif len({part[0].file for part in parts}) > 1:
         notes.append(
             f"{parts[0][0].file} and others repeat the same sweeps, so they were taken as {len(parts)} "
             "transistors. To join files, give them one `device` name in a project file."
@@ -130,8 +132,14 @@ def _device(group: Group) -> Device:
         temp=facts["temp"].value,
         instance=instance,
         labels=({"site": group[0].site} if group[0].site else {}) | labels,
-        origins={key: facts[key].origin for key in (*_OWN_FIELDS, *instance) if key in facts},
+        origins={key: facts[key].origin for key in (*_OWN_FIELDS, *instance) if key in facts}
+        | ({"name": "user"} if group[0].name else {}),
     )
+
+
+def _renamed(device: Device, name: str) -> Device:
+    given = {GIVEN_NAME: device.name} if device.name not in ("", name) else {}
+    return replace(device, name=name, labels={**device.labels, **given})
 
 
 def _geometry(device: Device) -> str:

@@ -10,8 +10,7 @@ import numpy as np
 
 from fetfit.core.arrays import Floats
 from fetfit.core.exceptions import InputError
-from fetfit.core.readers.table import POLARITIES, VOLTAGES, Fact, NoCurvesError, Table, quoted
-from fetfit.core.units import spice_number
+from fetfit.core.readers.table import POLARITIES, VOLTAGES, Fact, NoCurvesError, Table, number_in, quoted
 
 _START = re.compile(r"^[ \t]*BEGIN_HEADER\b", re.MULTILINE | re.IGNORECASE)
 _GROUND = ("ground", "gnd", "0")
@@ -64,7 +63,9 @@ def read(file: str, text: str) -> list[Table]:
     blocks = list(_blocks(file, lines))
     if not blocks:
         raise InputError(f"{file}: has a header but no data (BEGIN_DB). It is cut short; export it again.")
-    sources = _voltages(header) | _responses(header)
+    sources = _responses(header) | _voltages(header)
+    if "vg" not in sources:
+        raise NoCurvesError("it has no gate voltage among its inputs")
     facts, notes = _facts(file, header), _shortfall(file, header, blocks)
     site = "_".join(filter(None, (header.values.get(key, (0, ""))[1] for key in _SITE_KEYS)))
     tables = []
@@ -114,7 +115,7 @@ def _blocks(file: str, lines: Iterator[Line]) -> Iterator[_Block]:
 def _block_columns(file: str, body: list[Line]) -> dict[str, Floats]:
     held: dict[str, float] = {}
     names: list[str] = []
-    rows = []
+    rows: list[list[float]] = []
     for number, words in body:
         if words[0].upper() == "ICCAP_VAR" and len(words) == 3:
             held[words[1].lower()] = _number(file, number, words[2])
@@ -140,7 +141,7 @@ def _block_columns(file: str, body: list[Line]) -> dict[str, Floats]:
 
 def _number(file: str, line: int, word: str) -> float:
     try:
-        return spice_number(word)
+        return number_in(word)
     except ValueError:
         raise InputError(
             f"{file}, line {line}: {quoted(word)} is not a number such as 0.05 or 1e-9. Correct it."
@@ -163,6 +164,8 @@ def _voltages(header: _Header) -> dict[str, tuple[str, int]]:
     inputs = [port for port in header.inputs if port.mode == "v"]
     found = {}
     for port in inputs:
+        if {port.plus, port.minus} == {"g", "b"} and len(inputs) == 1:
+            raise NoCurvesError("it is a capacitor from gate to body, with no source to supply a channel")
         if port.minus == "g" and len(inputs) == 1:
             # A capacitance meter with its low side on the gate drives everything else.
             found["vg"] = (port.name, -1)
@@ -190,8 +193,6 @@ def _responses(header: _Header) -> dict[str, tuple[str, int]]:
     if not found.keys() - {"ib"}:
         measured = ", ".join(port.name for port in header.outputs[:6]) or "nothing"
         raise NoCurvesError(f"it measures {measured}, not a drain current or a gate capacitance (cgg, cgc)")
-    if "vg" not in _voltages(header) and not any(port.plus == "d" for port in header.inputs):
-        raise NoCurvesError("it biases neither a gate nor a drain")
     return found
 
 

@@ -27,7 +27,8 @@ def with_name_facts(table: Table) -> Table:
     if not match:
         return table
     found = {key: text for key, text in match.groupdict().items() if text}
-    values = {key: float(re.sub("[pPu]", ".", found[key]) + "e-6") for key in ("w", "l") if key in found}
+    values: dict[str, float] = {}
+    values |= {key: float(re.sub("[pPu]", ".", found[key]) + "e-6") for key in ("w", "l") if key in found}
     values |= {key: float(found[key]) for key in ("nf", "m") if key in found}
     if "type" in found:
         values["polarity"] = 1.0 if found["type"].lower() == "n" else -1.0

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from fetfit.core.measurements import VDS, VGS, Curve, Device, Measurements
+from fetfit.core.readers.table import GIVEN_NAME
 
 _EXAMPLES = {"w": '"10u"', "l": '"130n"', "nfin": "2", "tfin": '"10n"', "hfin": '"40n"'}
 _WORDS = {"w": "width (w)", "l": "gate length (l)"}
@@ -57,6 +58,6 @@ def _data(files: Iterable[str]) -> list[str]:
 
 def _section(device: Device, curves: Sequence[Curve]) -> list[str]:
     """A file may hold several named devices, so these are addressed by name."""
-    if name := device.labels.get("device"):
-        return [f"[devices.{_string(name)}]"]
+    if "name" in device.origins:
+        return [f"[devices.{_string(device.labels.get(GIVEN_NAME, device.name))}]"]
     return _data(dict.fromkeys(map(_file, curves)))

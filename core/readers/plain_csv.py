@@ -56,6 +56,9 @@ def read(file: str, text: str) -> list[Table]:
     grid = read_grid(file, text, *found)
     columns = _columns(grid)
     _check_points(grid, columns.points, ends_in_newline=text.endswith("\n"))
+    names = columns.texts.get("device", [])
+    if "" in names and any(names):
+        raise grid.error(names.index(""), "device is blank, though other rows name one. Fill it in.")
     groups = _devices(columns, len(grid.rows))
     notes = []
     if columns.unused:

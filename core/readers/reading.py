@@ -20,7 +20,7 @@ class Format(Protocol):
         """Whether the text is meant to be in this format, sound or not."""
 
     def read(self, file: str, text: str) -> list[Table]:
-        """Raises InputError if the file is damaged, and NoCurvesError if it is sound but not of a transistor."""
+        """Raises InputError for a damaged file, and NoCurvesError for a sound one with no transistor."""
 
 
 FORMATS: tuple[Format, ...] = (mdm, plain_csv)

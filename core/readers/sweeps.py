@@ -21,10 +21,18 @@ def split(bias: Floats, sweepable: tuple[int, ...]) -> list[tuple[int, Rows]]:
     through them, in rising order; a scattered point is a sweep of its own.
     """
     levels = np.column_stack([_levels(column) for column in bias.T])
+    # A point that is measured again at once stays beside its first reading.
+    firsts = np.flatnonzero(np.diff(levels, axis=0, prepend=-1).any(axis=1))
+    sweeps = _sweeps(levels[firsts], sweepable)
+    readings = np.split(np.arange(len(bias)), firsts[1:])
+    return [(column, np.concatenate([readings[row] for row in rows])) for column, rows in sweeps]
+
+
+def _sweeps(levels: Rows, sweepable: tuple[int, ...]) -> list[tuple[int, Rows]]:
     lines = {column: _lines(levels, column) for column in sweepable}
     lengths = {column: _distinct(lines[column], levels[:, column]) for column in sweepable}
     sweeps = []
-    free = np.ones(len(bias), bool)
+    free = np.ones(len(levels), bool)
     for column, rows in _runs(levels, sweepable):
         own, longest = lengths[column][rows[0]], max(np.median(n[rows]) for n in lengths.values())
         # Shuffled rows make short runs by chance; so does the inner loop of a table sorted the other way.
@@ -48,7 +56,7 @@ def _levels(voltage: Floats) -> Rows:
     spans = np.maximum.reduceat(values, np.flatnonzero(starts)) - values[starts]
     # Close values that add up to a wide range are a fine sweep.
     starts |= (spans > 5 * _JITTER)[np.cumsum(starts) - 1]
-    return np.cumsum(starts)[ranks]
+    return np.cumsum(starts, dtype=np.intp)[ranks]
 
 
 def _lines(levels: Rows, column: int) -> Rows:

@@ -1,5 +1,6 @@
 """What every reader yields: named columns, and the facts that its file states about the device."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -8,9 +9,12 @@ import numpy as np
 
 from fetfit.core.arrays import Floats
 from fetfit.core.exceptions import InputError
+from fetfit.core.units import spice_number
 
 VOLTAGES = ("vg", "vd", "vs", "vb")
 RESPONSES = ("id", "cgg", "cgc")
+GIVEN_NAME = "given name"
+"""The label that keeps the user's name for a device, if more was needed to tell it from others."""
 PLACE_LABELS = ("lot", "wafer", "die", "site", "x", "y")
 """The labels that say where a transistor is, and so tell transistors apart."""
 
@@ -62,7 +66,8 @@ def bias_of(table: Table) -> Floats:
     vg, vd, vs, vb = (table.columns.get(key, absent) for key in VOLTAGES)
     vs = np.nan_to_num(vs)
     # Rounding to a picovolt takes off what the subtraction adds: 1.75 - 1.8 is -0.05.
-    return np.column_stack([vg - vs, vd - vs, np.nan_to_num(vb - vs)]).round(12) + 0.0
+    bias: Floats = np.column_stack([vg - vs, vd - vs, np.nan_to_num(vb - vs)]).round(12) + 0.0
+    return bias
 
 
 def implausible(key: str, value: float) -> str | None:
@@ -88,6 +93,15 @@ def check_plausible(table: Table) -> None:
                 f"{table.file}, from {table.place}: {key} reaches {np.nanmax(abs(values)):g} {unit}. "
                 "Give it in SI units, and remove points that hold an instrument's overflow code."
             )
+
+
+def number_in(text: str) -> float:
+    """`spice_number`, but several times faster on the plain numbers that fill data files."""
+    try:
+        value = float(text)
+    except ValueError:
+        return spice_number(text)
+    return value if math.isfinite(value) and "_" not in text else spice_number(text)
 
 
 def quoted(text: str) -> str:

@@ -1,0 +1,276 @@
+"""`fetfit inspect`: what was understood of the data, and what an extraction would still need."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from fetfit.core.arrays import Floats
+from fetfit.core.exceptions import InputError
+from fetfit.core.figures import figures_of
+from fetfit.core.measurements import VBS, VDS, VGS, Curve, Device, Measurements
+from fetfit.core.noise import estimate_floor
+from fetfit.core.readers import missing, read_measurements
+from fetfit.core.result import Figures
+from fetfit.core.scoring import MIN_VDS, Selection, Use
+from fetfit.core.units import engineering, spice_number
+
+FORMAT = 1
+
+_FEW = 4
+"""More devices, needs or skipped files than this are summed up, unless --all is given."""
+_BIASES = {"Vgs": VGS, "Vds": VDS, "Vbs": VBS}
+_KINDS = {"idvg": "Id-Vg", "idvd": "Id-Vd", "cgg": "Cgg-Vg", "cgc": "Cgc-Vg"}
+_REASONS = {
+    Use.FLAGGED: "flagged by the instrument",
+    Use.LOW_VDS: f"with |Vds| under {engineering(MIN_VDS, 'V')}",
+    Use.ACCUMULATION: "in accumulation",
+    Use.BELOW_FLOOR: "under the floor",
+}
+
+
+@dataclass(frozen=True)
+class _Findings:
+    measurements: Measurements
+    selection: Selection
+    floor_origin: str
+    figures: dict[Device, Figures]
+
+    def uses(self, curves: Sequence[Curve]) -> Counter[int]:
+        return Counter(use for curve in curves for use in self.selection.use(curve).tolist())
+
+
+def inspect(
+    files: Annotated[list[Path], typer.Argument(help="Data files, folders, or a project file (TOML).")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print everything as JSON.")] = False,
+    floor: Annotated[
+        str | None,
+        typer.Option(metavar="AMPERES", help="The noise floor, such as 10p. By default it is estimated."),
+    ] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Show every device and file in full.")] = False,
+) -> None:
+    """Show what was understood of the data, and what an extraction would still need."""
+    given = None if floor is None else _amperes(floor)
+    measurements = read_measurements(files)
+    amperes, origin = _floor(measurements, given)
+    figures = {device: figures_of(curves, amperes) for device, curves in measurements.by_device().items()}
+    findings = _Findings(measurements, Selection(amperes), origin, figures)
+    if as_json:
+        typer.echo(json.dumps(_document(findings), indent=2, allow_nan=False))
+    else:
+        _show(Console(highlight=False), findings, None if everything else _FEW)
+
+
+def _amperes(text: str) -> float:
+    try:
+        if (amperes := spice_number(text)) >= 0:
+            return amperes
+    except ValueError:
+        pass
+    raise InputError(f"--floor: {text!r} is not a current of zero or more, such as 1e-11 or 10p.")
+
+
+def _floor(measurements: Measurements, given: float | None) -> tuple[float, str]:
+    if given is not None:
+        return given, "--floor"
+    if measurements.floor is not None:
+        return measurements.floor, "project file"
+    return estimate_floor(measurements.curves), "estimate"
+
+
+def _document(findings: _Findings) -> dict[str, object]:
+    def points(curves: Sequence[Curve]) -> dict[str, object]:
+        uses = findings.uses(curves)
+        excluded = {use.name.lower(): uses[use] for use in _REASONS}
+        return {"points": uses.total(), "counted": uses[Use.COUNTED], "excluded": excluded}
+
+    def biases(curve: Curve) -> dict[str, object]:
+        swept = VDS if curve.kind == "idvd" else VGS
+        held = {name.lower(): curve.held(column) for name, column in _BIASES.items() if column != swept}
+        return {
+            "sweep": [float(curve.swept[0]), float(curve.swept[-1])],
+            "held": {name: None if math.isnan(volts) else volts for name, volts in held.items()},
+        }
+
+    measurements = findings.measurements
+    return {
+        "format": FORMAT,
+        "floor": findings.selection.floor,
+        "floor_origin": findings.floor_origin,
+        "devices": [
+            {**asdict(device), "curves": len(curves), **points(curves)}
+            | {"figures": findings.figures[device].model_dump()}
+            for device, curves in measurements.by_device().items()
+        ],
+        "curves": [
+            {"device": curve.device.name, "kind": curve.kind, **points([curve]), **biases(curve)}
+            | {"source": curve.source}
+            for curve in measurements.curves
+        ],
+        "needs": missing(measurements),
+        "notes": list(measurements.notes),
+        "skipped": [asdict(skipped) for skipped in measurements.skipped],
+    }
+
+
+def _show(console: Console, findings: _Findings, limit: int | None) -> None:
+    measurements = findings.measurements
+    devices = measurements.by_device()
+    if limit is None or len(devices) <= limit:
+        for device, curves in devices.items():
+            console.print(_text(device.name, "bold"), _rows(_details(findings, device, curves), "  "), "")
+    else:
+        console.print(_device_table(findings), "", _figure_table(findings), "")
+    origin = {"estimate": "estimated from the data; --floor overrides it"}.get(findings.floor_origin)
+    floor = f"{engineering(findings.selection.floor, 'A')}, {origin or f'from {findings.floor_origin}'}"
+    summary = [
+        ("Read", f"{_count(len(devices), 'device')}, {_count(len(measurements.curves), 'curve')}"),
+        *([("Points", _points(findings.uses(measurements.curves)))] if len(devices) > 1 else []),
+        ("Floor", floor),
+    ]
+    if limit is not None and len(devices) > limit:
+        summary += [("Origins", _origins(devices)), ("", "--all shows each device in full.")]
+    summary += _labelled("Notes", _first(measurements.notes, limit and 5 * limit))
+    console.print(_rows(summary + _labelled("Skipped", _skipped(measurements, limit))))
+    needs = missing(measurements)
+    console.print(Text("\nAn extraction still needs:", "bold yellow") if needs else "\nNothing is missing.")
+    for need in _first(needs, limit):
+        sentence, *toml = need.split("\n")
+        console.print(_text(sentence))
+        for line in toml:
+            console.print(_text(line), soft_wrap=True)  # unbroken, to be pasted
+
+
+def _details(findings: _Findings, device: Device, curves: Sequence[Curve]) -> list[tuple[str, str]]:
+    facts = [f"{device.polarity}-type", f"W {_si(device.w, 'm', 4)}", f"L {_si(device.l, 'm', 4)}"]
+    facts += [*(f"{key} {value:g}" for key, value in device.instance.items()), f"{device.temp:g} °C"]
+    labels = ", ".join(f"{key} {value}" for key, value in device.labels.items())
+    kinds = {kind: [curve for curve in curves if curve.kind == kind] for kind in _KINDS}
+    figures = [f"{name} {text}" for name, text in _figures(findings.figures[device]).items() if text != "-"]
+    figure_lines = [", ".join(figures[:3]) or "none in these curves", *filter(None, [", ".join(figures[3:])])]
+    return [
+        ("Device", ", ".join(facts).replace(" -,", " unknown,")),
+        *([("Labels", labels)] if labels else []),
+        ("Origins", _origins([device])),
+        *_labelled("Files", dict.fromkeys(curve.source.rpartition(", ")[0] for curve in curves)),
+        *((_KINDS[kind], _sweeps(group)) for kind, group in kinds.items() if group),
+        ("Points", _points(findings.uses(curves))),
+        *_labelled("Figures", figure_lines),
+    ]
+
+
+def _device_table(findings: _Findings) -> Table:
+    rows = []
+    for d, curves in findings.measurements.by_device().items():
+        uses = findings.uses(curves)
+        counts = (len(curves), uses[Use.COUNTED], uses.total() - uses[Use.COUNTED])
+        rows.append(
+            [d.name, d.polarity, _si(d.w, "m", 4), _si(d.l, "m", 4), f"{d.temp:g}", *map(str, counts)]
+        )
+    return _table(["Type", "W", "L", "°C", "Curves", "Counted", "Excluded"], rows)
+
+
+def _figure_table(findings: _Findings) -> Table:
+    rows = [[device.name, *_figures(figures).values()] for device, figures in findings.figures.items()]
+    return _table(list(_figures(Figures())), rows)
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    table = Table(box=None, padding=(0, 0, 0, 1), pad_edge=False)
+    table.add_column("Device", overflow="fold")
+    for heading in headings:
+        table.add_column(heading, justify="right", no_wrap=True)
+    for row in rows:
+        table.add_row(*map(_text, row))
+    return table
+
+
+def _figures(figures: Figures) -> dict[str, str]:
+    def scaled(value: float | None, factor: float, form: str) -> str:
+        return "-" if value is None else form.format(value * factor)
+
+    return {
+        "Vth": scaled(figures.vth, 1, "{:.3f} V"),
+        "Swing": scaled(figures.swing, 1e3, "{:.1f} mV/dec"),
+        "DIBL": scaled(figures.dibl, 1e3, "{:.0f} mV/V"),
+        "Ion": _si(figures.ion, "A"),
+        "Ioff": _si(figures.ioff, "A"),
+    }
+
+
+def _sweeps(curves: Sequence[Curve]) -> str:
+    bias = np.concatenate([curve.bias for curve in curves])
+    ranges = (f"{name} {_volts(bias[:, column])}" for name, column in _BIASES.items())
+    return f"{_count(len(curves), 'curve')}: {'; '.join(ranges)}"
+
+
+def _volts(values: Floats) -> str:
+    levels = np.unique(values[~np.isnan(values)].round(4) + 0.0)
+    known = f"{levels[0]:g} to {levels[-1]:g}" if len(levels) > 3 else ", ".join(f"{v:g}" for v in levels)
+    return " and ".join(filter(None, [known and f"{known} V", "unknown" if np.isnan(values).any() else ""]))
+
+
+def _points(uses: Counter[int]) -> str:
+    excluded = ", ".join(f"{uses[use]} {reason}" for use, reason in _REASONS.items() if uses[use])
+    return f"{uses[Use.COUNTED]} of {uses.total()} count" + (f"; excluded: {excluded}" if excluded else "")
+
+
+def _origins(devices: Iterable[Device]) -> str:
+    keys: dict[str, dict[str, None]] = {}
+    for device in devices:
+        for key, origin in device.origins.items():
+            if key != "name":
+                keys.setdefault(origin, {})[key] = None
+    return "; ".join(f"{origin}: {', '.join(names)}" for origin, names in keys.items())
+
+
+def _skipped(measurements: Measurements, limit: int | None) -> list[str]:
+    files: dict[str, list[str]] = {}
+    for skipped in measurements.skipped:
+        files.setdefault(skipped.reason, []).append(skipped.file)
+    return [
+        line
+        for reason, names in files.items()
+        for line in (f"Because {reason}:", *(f"  {n}" for n in _first(names, limit)))
+    ]
+
+
+def _first(lines: Sequence[str], limit: int | None) -> list[str]:
+    if limit is None or len(lines) <= limit:
+        return list(lines)
+    return [*lines[: limit - 1], f"… and {len(lines) - limit + 1} more, which --all lists"]
+
+
+def _labelled(label: str, lines: Iterable[str]) -> list[tuple[str, str]]:
+    return [("" if index else label, line) for index, line in enumerate(lines)]
+
+
+def _rows(rows: Iterable[tuple[str, str]], indent: str = "") -> Table:
+    grid = Table.grid()
+    grid.add_column(width=len(indent) + 9, style="dim")
+    grid.add_column(overflow="fold")
+    for label, text in rows:
+        grid.add_row(indent + label, _text(text))
+    return grid
+
+
+def _text(text: str, style: str = "") -> Text:
+    """Users' text is neither markup nor a terminal's control sequence."""
+    return Text("".join(char if char.isprintable() else "?" for char in text), style)
+
+
+def _si(value: float | None, unit: str, digits: int = 3) -> str:
+    return "-" if value is None else engineering(value, unit, digits)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
