@@ -66,7 +66,8 @@ def find_header(text: str, is_header: Callable[[list[str]], bool]) -> tuple[int,
     for index, line in enumerate(text.split("\n", _TITLE_LINES)[:_TITLE_LINES]):
         for delimiter in _DELIMITERS if len(line) < 10_000 else "":
             cells = next(_split(line.lstrip("# "), delimiter), (0, []))[1]
-            if is_header(cells) and (delimiter != " " or _numbers_follow(text, index, len(cells))):
+            plain = index == 0 and delimiter in ",;\t"
+            if is_header(cells) and (plain or _numbers_follow(text, index, delimiter)):
                 return index, delimiter
     return None
 
@@ -84,8 +85,8 @@ def read_grid(file: str, text: str, index: int, delimiter: str) -> Grid:
                 continue
             if len(cells) < len(header) or any(cells[len(header) :]):
                 raise InputError(
-                    f"{file}, line {index + number}: has {len(cells)} cells, but the header has "
-                    f"{len(header)}. Correct the line; if the file is cut short, export it again."
+                    f"{file}, line {index + number}: the header has {len(header)} cells and this line "
+                    f"{len(cells)}. Correct the line; if the file is cut short, export it again."
                 )
             rows.append(used)
             lines.append(index + number)
@@ -105,7 +106,9 @@ def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         yield reader.line_num, [cell.strip() for cell in cells]
 
 
-def _numbers_follow(text: str, index: int, width: int) -> bool:
-    """Prose also has words between spaces, so such a header needs a row of numbers under it."""
-    words = text.split("\n", index + 1)[-1].lstrip().partition("\n")[0].split()
-    return len(words) == width and sum(bool(re.match(r"[-+]?\.?\d", word)) for word in words) >= 2
+def _numbers_follow(text: str, index: int, delimiter: str) -> bool:
+    """Notes that speak of the columns have no row of numbers under their names."""
+    below = "".join(text.split("\n", index + 1)[index + 1 :]).lstrip("\n" + _DELIMITERS)
+    cells = [cell for cell in below.partition("\n")[0].split(delimiter) if cell.strip()]
+    numbers = sum(bool(re.match(r'[ "]*[-+]?\.?\d', cell)) for cell in cells)
+    return numbers >= max(2, len(cells) / 2 if delimiter == " " else 0)

@@ -8,6 +8,8 @@ from fetfit.core.exceptions import InputError
 from fetfit.core.readers.table import NoCurvesError
 
 MAX_BYTES = 200_000_000
+TEXT_SUFFIXES = (".mdm", ".csv", ".toml")
+"""A file so named is meant as input: if it is empty or binary, it is refused and not skipped."""
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -47,6 +49,8 @@ def decode(file: DataFile) -> tuple[str, tuple[str, ...]]:
         notes = (f"{file.name}: is not UTF-8, so its names were read as Windows-1252.",)
     text = text.rstrip("\x00\x1a")  # padding, and the end mark of DOS
     if "\x00" in text[:4096]:
+        if file.name.lower().endswith(TEXT_SUFFIXES):
+            raise InputError(f"{file.name}: holds zero bytes, so it is binary or damaged. Save it as text.")
         raise NoCurvesError("it is a binary file, not .mdm or CSV text")
     text = _LINE_END.sub("\n", text)
     return text if text.isascii() else text.translate(_LOOKALIKES), notes

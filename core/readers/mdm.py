@@ -12,7 +12,7 @@ from fetfit.core.arrays import Floats
 from fetfit.core.exceptions import InputError
 from fetfit.core.readers.table import POLARITIES, VOLTAGES, Fact, NoCurvesError, Table, number_in, quoted
 
-_START = re.compile(r"^[ \t]*BEGIN_HEADER\b", re.MULTILINE | re.IGNORECASE)
+_START = re.compile(r"^[ \t]*(?:BEGIN_HEADER|ICCAP_INPUTS)[ \t]*$", re.MULTILINE | re.IGNORECASE)
 _GROUND = ("ground", "gnd", "0")
 _FACTS = {key: key for key in ("w", "l", "nf", "m", "nfin", "temp")} | {"temperature": "temp"}
 _SITE_KEYS = ("module", "pin_d", "xy_id")

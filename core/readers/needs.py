@@ -20,13 +20,15 @@ def missing(measurements: Measurements, geometry: Sequence[str] = ("w", "l")) ->
     `geometry` names what the model needs of each device: `w`, `l` or instance parameters.
     """
     needs = []
+    asked: set[tuple[str, ...]] = set()
     for device, curves in measurements.by_device().items():
         given = {"w": device.w, "l": device.l, **device.instance}
-        if keys := [key for key in geometry if given.get(key) is None]:
+        section = _section(device, curves)
+        # A device at several temperatures is asked for once: TOML refuses a table that comes twice.
+        if (keys := [key for key in geometry if given.get(key) is None]) and tuple(section) not in asked:
+            asked.add(tuple(section))
             what = " and no ".join(_WORDS.get(key, key) for key in keys)
-            needs.append(
-                _message(f"{device.name} has no {what}.", _section(device, curves), map(_line, keys))
-            )
+            needs.append(_message(f"{device.name} has no {what}.", section, map(_line, keys)))
     for column, key, word, example in ((VGS, "vg", "gate", 1.2), (VDS, "vd", "drain", 0.05)):
         lacking = [curve for curve in measurements.curves if np.isnan(curve.bias[:, column]).any()]
         for file, curve in {_file(curve): curve for curve in lacking}.items():

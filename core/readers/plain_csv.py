@@ -59,6 +59,7 @@ def read(file: str, text: str) -> list[Table]:
     names = columns.texts.get("device", [])
     if "" in names and any(names):
         raise grid.error(names.index(""), "device is blank, though other rows name one. Fill it in.")
+    _fill_blanks(grid, columns)
     groups = _devices(columns, len(grid.rows))
     notes = []
     if columns.unused:
@@ -160,6 +161,20 @@ def _check_points(grid: Grid, points: dict[str, Floats], ends_in_newline: bool) 
     others = np.nan_to_num(abs(last[:-1])).max(initial=0)
     if not ends_in_newline and others and abs(last[-1]) > max(30 * others, 0.9):
         raise grid.error(-1, f"ends in {quoted(grid.rows[-1][-1])}. The file is cut short; export it again.")
+
+
+def _fill_blanks(grid: Grid, columns: _Columns) -> None:
+    """A size or temperature that only some of a device's rows give holds for all, if they agree."""
+    names = [columns.texts["device"]] if "device" in columns.texts else []
+    for rows in _grouped(range(len(grid.rows)), names):
+        for key in (key for key in (*_DEVICE_COLUMNS, "polarity") if key in columns.numbers):
+            values = columns.numbers[key]
+            blank = np.isnan(values[rows])
+            given = np.unique(values[rows][~blank])
+            if len(given) == 1:
+                values[rows] = given[0]
+            elif len(given) and blank.any():
+                raise grid.error(rows[blank.argmax()], f"{key} is blank, and other rows differ. Fill it in.")
 
 
 def _grouped(rows: Iterable[int], columns: Sequence[Sequence[Hashable]]) -> list[list[int]]:

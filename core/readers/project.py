@@ -89,6 +89,7 @@ class _Schema(_Statement):
 class Project:
     name: str
     says: _Schema
+    notes: tuple[str, ...] = ()
 
     @property
     def patterns(self) -> list[str]:

@@ -8,7 +8,7 @@ from fetfit.core.exceptions import InputError
 from fetfit.core.measurements import Measurements, Skipped
 from fetfit.core.readers import mdm, plain_csv, project
 from fetfit.core.readers.assembly import assemble
-from fetfit.core.readers.files import DataFile, decode
+from fetfit.core.readers.files import TEXT_SUFFIXES, DataFile, decode
 from fetfit.core.readers.names import with_name_facts
 from fetfit.core.readers.table import NoCurvesError, Table, quoted
 
@@ -50,6 +50,7 @@ def read_files(files: Sequence[DataFile]) -> Measurements:
     if not tables:
         raise _nothing_read(skipped, projects)
     curves, notes = assemble(tables)
+    notes += [note for found in projects for note in found.notes]
     floor = projects[0].says.floor if projects else None
     return Measurements(tuple(curves), floor, tuple(notes), tuple(skipped))
 
@@ -58,7 +59,7 @@ def _read(file: DataFile) -> list[Table] | project.Project:
     text, notes = decode(file)
     name = file.name.lower()
     if not text.strip():
-        if name.endswith((".mdm", ".csv", ".toml")):
+        if name.endswith(TEXT_SUFFIXES):
             raise InputError(f"{file.name}: the file is empty. Save it again, or leave it out.")
         raise NoCurvesError("it is empty")
     if not name.endswith(".toml"):
@@ -67,7 +68,7 @@ def _read(file: DataFile) -> list[Table] | project.Project:
                 tables = reader.read(file.name, text)
                 return [with_name_facts(replace(table, notes=notes + table.notes)) for table in tables]
     if project.recognises(file.name, text):
-        return project.read(file.name, text)
+        return replace(project.read(file.name, text), notes=notes)
     if name.endswith(".mdm"):
         raise InputError(f"{file.name}: has no BEGIN_HEADER, so it is not an IC-CAP file. Export it again.")
     if name.endswith((".csv", ".tsv")):
@@ -79,6 +80,7 @@ def _read(file: DataFile) -> list[Table] | project.Project:
 def _nothing_read(skipped: Sequence[Skipped], projects: Sequence[project.Project]) -> InputError:
     if not skipped:
         return InputError(f'{projects[0].name}: names no data files. Add a line such as files = ["*.mdm"].')
-    first = f"{skipped[0].file}: {skipped[0].reason}."
-    others = f" None of the other {len(skipped) - 1} files holds a curve." if len(skipped) > 1 else ""
+    likeliest = max(skipped, key=lambda file: file.file.lower().endswith(TEXT_SUFFIXES))
+    first = f"{likeliest.file}: {likeliest.reason}."
+    others = f" None of the {len(skipped)} files holds a curve." if len(skipped) > 1 else ""
     return InputError(f"{first}{others} Give a transistor's Id-Vg, Id-Vd or Cgg-Vg curves, as .mdm or CSV.")
