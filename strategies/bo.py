@@ -15,7 +15,10 @@ FIRST_LAMBDA = 10.0
 LAST_LAMBDA = 0.1
 TRIALS = 15
 """In each round, after which λ is halved and the box is drawn anew."""
+GREEDY = 3
+"""The last trials of a round have λ = 0, so that the box is drawn around what the round has learnt."""
 TARGET = 0.01
+"""A stage may ask for less with its tolerance."""
 BEST = 5
 ALPHA, GAMMA = 0.9, 1.1
 
@@ -26,21 +29,23 @@ _NARROWEST = 1e-6
 
 class BayesianOptimization:
     objective: ObjectiveName = "paper"
-    trajectories = 4
+    trajectories = 2
 
     def search(self, problem: Problem, start: Floats, index: int, rng: np.random.Generator) -> Iterator[Step]:
         trials = _Trials(problem, rng)
         low, high = np.zeros(len(start)), np.ones(len(start))
-        weight = FIRST_LAMBDA
-        trials.run(start)
+        weight, target = FIRST_LAMBDA, min(TARGET, problem.tolerance)
+        if (cost := trials.run(start)) < target:
+            yield problem.step(start, cost, (low, high))
+            return
         while weight > LAST_LAMBDA:
             trials.confine(low, high)
             for trial in range(TRIALS):
-                trials.run(trials.suggest(weight if trial < TRIALS - 3 else 0.0))
+                trials.run(trials.suggest(weight if trial < TRIALS - GREEDY else 0.0))
             points, costs = trials.best(BEST)
             if len(points):
                 yield problem.step(points[0], float(costs[0]), (low, high))
-                if costs[0] < TARGET:
+                if costs[0] < target:
                     return
             if len(points) == BEST:
                 low, high = reduced(points, low, high)
@@ -79,13 +84,15 @@ class _Trials:
         # The package refuses a repeated point, and it would teach nothing.
         return self._rng.uniform(*self._space.bounds.T) if point in self._space else point
 
-    def run(self, point: Floats) -> None:
+    def run(self, point: Floats) -> float:
         residuals = self._problem.residuals(point[None])
-        self._space.register(point, -float(self._problem.costs(point[None], residuals)[0]))
+        cost = float(self._problem.costs(point[None], residuals)[0])
+        self._space.register(point, -cost)
         self._acquisition.residuals.append(residuals[0])
+        return cost
 
     def best(self, count: int) -> tuple[Floats, Floats]:
-        """The best points and their costs, without failures. The package's `max` looks only inside the box."""
+        """The best points and their costs, without failures. The package's `max` sees only the box."""
         costs = -self._space.target
         order = np.argsort(costs, kind="stable")[: min(count, np.isfinite(costs).sum())]
         return self._space.params[order], costs[order]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fetfit.core.arrays import Floats
 from fetfit.core.measurements import Curve
@@ -20,16 +21,19 @@ _SATURATED_SHARE = 0.3
 """The saturation slope is taken over this share of the sweep, at its high end."""
 
 _LEAST_CHANGE = 0.005
-"""A slope's error is relative to the slope, or to this change of the current over the window if that is more."""
+"""A flat curve has no slope to divide by. The divisor is at least this relative change over the window..."""
 _CLEAR_OF_NOISE = 10.0
-"""The same in multiples of the slope's standard error."""
+"""...and at least this many of the slope's standard errors."""
+
+_SECOND_DIFFERENCE_MEDIAN = 1.65
+"""Of unit Gaussian noise, in magnitude."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Slope:
     """A least-squares line through some points of a curve, as weights on their currents over the measured."""
 
-    points: np.ndarray
+    points: NDArray[np.intp]
     weights: Floats
     logarithmic: bool
 
@@ -42,8 +46,8 @@ class _Slope:
 class PaperObjective:
     """O1 for capacitance curves and O2 for current curves, with the sign turned, averaged over the curves.
 
-    The residuals are the logarithms of modelled over measured for each term. They are smooth in the
-    parameters, where the objective has a kink at every match. `costs` turns them into the printed formulas.
+    The residuals are the weighted logarithms of modelled over measured for each term. They are smooth in
+    the parameters, where the objective has a kink at every match. `costs` makes the printed sums of them.
     """
 
     pull = 0.0
@@ -100,22 +104,21 @@ def _slope(curve: Curve, noise: float, first: int) -> _Slope | None:
     x = x - np.average(x, weights=trust)
     line = trust * x / (trust @ x**2)
     slope = line @ y
-    scatter = y - np.average(y, weights=trust) - slope * x
     # A smooth bend is not noise, so the scatter is read from second differences.
-    rough = np.median(abs(np.diff(scatter, 2))) / 1.65 if len(x) > 4 and not transfer else 0.0
-    uncertainty = np.linalg.norm(line * np.maximum(errors, rough))
+    rough = np.median(abs(np.diff(y - slope * x, 2))) if len(x) > 4 and not transfer else 0.0
+    uncertainty = np.linalg.norm(line * np.maximum(errors, rough / _SECOND_DIFFERENCE_MEDIAN))
     scale = max(abs(slope), _LEAST_CHANGE / np.ptp(x), _CLEAR_OF_NOISE * uncertainty)
     return _Slope(first + points, line * (1.0 if transfer else y) / scale, transfer)
 
 
-def _saturated(drive: Floats) -> np.ndarray:
+def _saturated(drive: Floats) -> NDArray[np.intp]:
     edge = min(drive.max() - _SATURATED_SHARE * np.ptp(drive), np.unique(drive)[-2])
     points = np.flatnonzero(drive >= edge - 1e-9)
     return points[np.argsort(drive[points], kind="stable")]
 
 
-def _subthreshold(curve: Curve, drive: Floats, noise: float) -> np.ndarray:
-    """The steepest two decades below threshold, which leaves out a leakage floor; or what there is of them."""
+def _subthreshold(curve: Curve, drive: Floats, noise: float) -> NDArray[np.intp]:
+    """The steepest two decades below threshold, or what there is of them. That leaves out leakage."""
     levels, group = np.unique(drive, return_inverse=True)
     counts = np.bincount(group)
     decades = np.bincount(group, np.log10(np.hypot(curve.values, _CLEAR_OF_NOISE * noise))) / counts
