@@ -111,6 +111,6 @@ def _leakage(curves: Sequence[Curve], floor: float) -> float:
         if len(vgs) < 6 or current.min() < floor or current.max() < 1e3 * current.min():
             continue
         slopes = np.diff(np.log(current)) / np.diff(vgs)
-        if slopes[:2].mean() < slopes.max() / 2:
+        if slopes[: max(len(slopes) // 25, 1)].mean() < 0.7 * slopes.max():
             plateaus.append(float(current.min()))
     return max(plateaus)

@@ -89,7 +89,10 @@ def _on_current(curves: Sequence[Curve]) -> float | None:
     good = np.isfinite(bias[:, [VGS, VDS]]).all(axis=1) & np.isfinite(values)
     if not good.any():
         return None
-    return float(abs(values[good][np.lexsort((bias[good, VDS], bias[good, VGS]))[-1]]))
+    # Sweeps often end a step apart, so take all that come near the highest Vgs.
+    highest = bias[good, VGS].max()
+    good &= bias[:, VGS] >= highest - 0.03 * abs(highest)
+    return float(abs(values[good][np.lexsort((bias[good, VGS], bias[good, VDS]))[-1]]))
 
 
 def _off_current(curve: Curve, floor: float) -> float | None:

@@ -11,7 +11,7 @@ from fetfit.core.models.model import Strict
 class Options(Strict):
     model: str
     strategy: str = "auto"
-    pinned: dict[str, float | str] = {}
+    pinned: dict[str, float | str] = Field(default_factory=dict)
     """Values that the user knows: numbers, SPICE numbers as text, or a parameter's named choices."""
     name: str = "fet"
     seed: int = Field(default=0, ge=0, lt=2**63)

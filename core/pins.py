@@ -10,6 +10,7 @@ from fetfit.core.models.model import Model
 from fetfit.core.units import spice_number
 
 _DEVICE_FACTS = ("w", "l", "temp")
+_COUNTS = ("m", "nf", "nfin")
 
 
 def read_pins(given: Mapping[str, float | str], installed: InstalledModel) -> dict[str, float]:
@@ -38,19 +39,25 @@ def _value(name: str, text: float | str, model: Model) -> float:
         raise InputError(f"--set {name}: {error}{words}.") from None
     if name in ("w", "l") and not 1e-10 < value < 0.1:
         raise InputError(f"--set {name}={text}: a size is in metres. Write 130n or 0.13u.")
-    if (name in ("m", "nf", "nfin") and value <= 0) or (name == "temp" and value <= -273.15):
+    if (name in _COUNTS and value <= 0) or (name == "temp" and value <= -273.15):
         raise InputError(f"--set {name}={text}: no device has that. Give a larger value.")
     if parameter and parameter.process and parameter.unit == "m" and abs(value) > 1e-4:
         raise InputError(
             f"--set {name}={text}: {name} is in metres. Add the suffix, as in {name}={value:g}n."
         )
+    if parameter and parameter.process and value <= 0 and not parameter.choices and parameter.start != 0:
+        raise InputError(f"--set {name}={text}: {name} must be positive.")
     return value
 
 
 def pin_devices(measurements: Measurements, pins: Mapping[str, float], model: Model) -> Measurements:
     """Lay pinned geometry, temperature and instance parameters on every device."""
     facts = {name: pins[name] for name in _DEVICE_FACTS if name in pins}
-    instance = {name: pins[name] for name in model.instance if name in pins}
+    # What the card can hold stays off the instance line, unless the data put another value there.
+    carried = {*_COUNTS, *(name for device in measurements.devices for name in device.instance)}
+    instance = {
+        n: pins[n] for n in model.instance if n in pins and (n in carried or n not in model.parameters)
+    }
     origins = dict.fromkeys([*facts, *instance], "--set")
 
     def pinned(device: Device) -> Device:

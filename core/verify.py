@@ -1,7 +1,7 @@
 """The errors that users see: the exported card text, run in a fresh simulator, against the data."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from fetfit.core.arrays import Floats
 from fetfit.core.cards.card import Card
 from fetfit.core.cards.write import instance_line
-from fetfit.core.exceptions import FetfitError, ToolError
+from fetfit.core.exceptions import FetfitError, InputError, ToolError
 from fetfit.core.figures import figures_of
 from fetfit.core.measurements import Curve, Device
 from fetfit.core.result import CurveResult, DeviceResult, Errors, OverallErrors, Quality
@@ -112,6 +112,26 @@ def simulate_text(card: Card, text: str, sweeps: Sequence[Sweep]) -> tuple[list[
         ), f"fetfit's own {card.model.title}, without ngspice"
 
 
+def check_loads(card: Card, device: Device, pinned: Mapping[str, float]) -> None:
+    """Refuse now the user's values if the model does not take them."""
+    with open_simulator(
+        card, [], [Sweep(device, "id", np.array([[0.5, 0.05, 0.0]]) * device.sign)]
+    ) as simulator:
+        if np.isfinite(simulator.run(_NO_PARAMETERS)).all():
+            return
+        log = simulator.log if isinstance(simulator, NgspiceSimulator) else []
+    given = " ".join(f"{name}={value:g}" for name, value in list(pinned.items())[:12]) or "its own starts"
+    newer = (
+        " A setting of a newer release needs its source: give it with --verilog-a."
+        if card.osdi and log
+        else ""
+    )
+    raise InputError(
+        f"{card.model.title} does not simulate `{instance_line(card, device)}` with {given}. "
+        f"{complaint(log)} Check the geometry and those values.{newer}"
+    )
+
+
 def _checked(row: Floats, sweeps: Sequence[Sweep], log: list[str]) -> list[Floats]:
     if np.isnan(row).any():
         raise FetfitError(f"The card does not simulate at the measured biases. {complaint(log)}".strip())
@@ -120,7 +140,7 @@ def _checked(row: Floats, sweeps: Sequence[Sweep], log: list[str]) -> list[Float
 
 def complaint(log: Sequence[str]) -> str:
     """The line of a simulator's log that best says why it failed."""
-    for word in ("fatal", "out of bounds", "error"):
+    for word in ("fatal", "out of bounds", "unknown", "error"):
         for line in log:
             if word in line.lower():
                 return f"The simulator says: {line.strip().rstrip('.!')}."
@@ -141,5 +161,5 @@ def judge(errors: Errors) -> tuple[Quality, str]:
         return "poor", f"The card misses the data by {misses}. Do not use it before you know why."
     if misses := over("good"):
         return "fair", f"The card follows the data, but for a good fit it misses by too much: {misses}."
-    within = " and ".join(_WORDS[name].format(_LIMITS["good"][name]) for name in present)
-    return "good", f"The card is within {within}."
+    within = ", ".join(_WORDS[name].format(_LIMITS["good"][name]) for name in present)
+    return "good", f"Each error is under its limit: {within}."

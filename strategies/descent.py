@@ -8,7 +8,7 @@ valley with the curvature that it revealed. SciPy's solvers take a new Jacobian 
 import numpy as np
 
 from fetfit.core.arrays import Floats, Mask
-from fetfit.strategies.problem import Problem
+from fetfit.strategies.problem import CLOSE_ENOUGH, Problem
 
 _MAX_STEP = 0.3
 _NEGLIGIBLE = 0.01
@@ -35,7 +35,7 @@ class Descent:
         """The weight of the squared distance from the starts that has the cost's own gradient here."""
         pull = self.problem.objective.pull
         distance = np.sum(np.square(self.point - self.problem.space.anchor))
-        return float(pull * (self.residuals @ self.residuals) / (1 + pull * distance))
+        return float(pull * (self.residuals @ self.residuals + CLOSE_ENOUGH**2) / (1 + pull * distance))
 
     def iterate(self) -> float:
         """Take a new Jacobian and use it up. Returns the share by which the cost fell."""
@@ -77,7 +77,7 @@ class Descent:
         damped = curvature + (damping * size + 1e-13 * np.trace(curvature) + 1e-300) * np.eye(len(offset))
         low, high = np.maximum(-self.point, -_MAX_STEP) * free, np.minimum(1 - self.point, _MAX_STEP) * free
         step = _boxed_minimum(damped, gradient, low, high)
-        predicted = -(2 * gradient + curvature @ step) @ step / (size or 1.0)
+        predicted = -(2 * gradient + curvature @ step) @ step / (size + prior * offset @ offset or 1.0)
         if not predicted > 1e-6:
             return None
         residuals, cost = self.evaluate(np.clip(self.point + step, 0, 1))

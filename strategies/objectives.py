@@ -41,7 +41,7 @@ class LogObjective:
     The on, subthreshold and capacitance errors each count as an RMS, however many points each has.
     """
 
-    pull = 0.02
+    pull = 0.04
 
     def __init__(self, curves: Sequence[Curve], noise: float) -> None:
         self._measured = np.concatenate([curve.values for curve in curves])
@@ -60,7 +60,7 @@ class LogObjective:
         # asinh is the logarithm for any sensible ratio, and stays finite for zero or the wrong sign.
         logs = np.arcsinh(simulated / self._measured / _LOWEST_RATIO) - np.arcsinh(1 / _LOWEST_RATIO)
         errors = self._weights * logs
-        softened: Floats = errors * np.sqrt(2 / (1 + np.hypot(1, errors / _OUTLIER)))
+        softened = errors * np.sqrt(2 / (1 + np.hypot(1, errors / _OUTLIER)))
         return self._shares * softened
 
     def costs(self, residuals: Floats) -> Floats:

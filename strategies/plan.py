@@ -14,6 +14,7 @@ from fetfit.core.recipes.recipe import Recipe
 from fetfit.core.scoring import Selection
 from fetfit.core.starts import Range, Starts
 from fetfit.core.subject import Subject, prepare
+from fetfit.core.verify import check_loads
 from fetfit.strategies import load_strategy
 from fetfit.strategies.stages import PlannedStage, plan_stages
 
@@ -81,6 +82,7 @@ def make_plan(
     card = Card(
         model, reference[0].device.polarity, {**parameters, **subject.pinned}, options.name, installed.osdi
     )
+    check_loads(card, reference[0].device, subject.pinned)
     return Plan(options, subject, card, {name: starts.range(name) for name in fitted}, curves, stages)
 
 

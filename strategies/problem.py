@@ -10,6 +10,8 @@ from fetfit.core.simulators.base import Simulator
 from fetfit.strategies.objectives import Objective
 from fetfit.strategies.space import Space
 
+CLOSE_ENOUGH = 0.01
+
 _STEP = 1e-4
 """The finite-difference step. It is well above the simulators' noise, whose results are exact to round-off."""
 
@@ -42,12 +44,14 @@ class Problem:
     def costs(self, points: Floats, residuals: Floats | None = None) -> Floats:
         """The number to minimise at each point; infinite where the simulation failed.
 
-        Distance from the starts multiplies the misfit. So it settles what the data leaves open,
-        at any level of misfit, and does not hold the fit back from data that the model can match.
+        Distance from the starts is charged in proportion to the misfit, so that it settles what the
+        data leaves open in a rough fit and a close one alike. Below `CLOSE_ENOUGH` the charge stops
+        falling: a card is no better for bending its parameters to gain a tenth of a percent.
         """
         misfit = self.objective.costs(self.residuals(points) if residuals is None else residuals)
         distance = np.sum(np.square(points - self.space.anchor), axis=-1)
-        return np.where(np.isfinite(misfit), misfit * np.sqrt(1 + self.objective.pull * distance), np.inf)
+        charge = self.objective.pull * distance * (misfit**2 + CLOSE_ENOUGH**2)
+        return np.where(np.isfinite(misfit), np.sqrt(misfit**2 + charge), np.inf)
 
     def jacobian(self, point: Floats, residuals: Floats) -> Floats:
         """A column for each parameter, by forward differences. One whose simulation failed is zero."""

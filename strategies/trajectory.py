@@ -1,12 +1,13 @@
 """One optimizer's run on one stage: the unit of work that a worker is given."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import numpy as np
 
 from fetfit.core.exceptions import InputError
+from fetfit.core.measurements import Curve
 from fetfit.core.result import StageResult, Step, Trajectory
 from fetfit.core.simulators import OpenSimulator, open_simulator
 from fetfit.core.simulators.base import Sweep
@@ -18,7 +19,10 @@ from fetfit.strategies.problem import Problem
 from fetfit.strategies.space import Space
 from fetfit.strategies.stages import PlannedStage
 
-_OBJECTIVES = {"log": LogObjective, "paper": PaperObjective}
+_OBJECTIVES: dict[str, Callable[[Sequence[Curve], float], Objective]] = {
+    "log": LogObjective,
+    "paper": PaperObjective,
+}
 
 
 @contextmanager
@@ -29,7 +33,7 @@ def open_problem(
     names = list(stage.parameters)
     followers = plan.followers(names)
     columns = [names.index(name) for name in (*names, *followers.values())]
-    objective: Objective = _OBJECTIVES[stage.objective](stage.curves, plan.subject.noise)
+    objective = _OBJECTIVES[stage.objective](stage.curves, plan.subject.noise)
     sweeps = [Sweep.of(curve) for curve in stage.curves]
     with simulate(plan.card_with(values), [*names, *followers], sweeps) as simulator:
         yield Problem(

@@ -18,3 +18,13 @@ def shared():
             pytest.fail(reason)
         pytest.skip(reason)
     return folder.resolve()
+
+
+@pytest.fixture(scope="module")
+def pool():
+    """Two actors on an embedded Ray."""
+    from fetfit.workers.cluster import connect
+    from fetfit.workers.pool import Pool
+
+    with connect(cpus=2) as cpus, Pool(cpus) as actors:
+        yield actors

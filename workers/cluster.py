@@ -2,6 +2,7 @@
 
 import logging
 import os
+import secrets
 import shutil
 import tempfile
 import warnings
@@ -34,6 +35,7 @@ def connect(address: str | None = None, cpus: int | None = None) -> Iterator[int
     with ExitStack() as stack:
         if address is None:
             folder = tempfile.mkdtemp(prefix="fetfit-", dir=_short_temp_folder())
+            stack.enter_context(_own_token())
             stack.callback(shutil.rmtree, folder, ignore_errors=True)
         stack.callback(ray.shutdown, wait_for_processes=True)
         try:
@@ -49,13 +51,21 @@ def connect(address: str | None = None, cpus: int | None = None) -> Iterator[int
         yield None if address else int(ray.cluster_resources()["CPU"])
 
 
+def available_cpus() -> int:
+    """The cores that this process may use, within any container's limit."""
+    from ray._private.utils import get_num_cpus
+
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(min(int(get_num_cpus(override_docker_cpu_warning=True)), allowed), 1)
+
+
 @contextmanager
 def embedded_head() -> Iterator[None]:
     """Within this, a Ray head that starts stays on loopback.
 
     Ray has no setting that leaves out its API server, which asks the cloud providers' metadata
     addresses where it runs even with usage statistics and the dashboard off. Nor does one machine
-    need the autoscaler. Leaving both out also saves a third of the start-up time.
+    need the autoscaler or the log monitor.
     """
     from ray._private import ray_constants
     from ray._private.node import Node
@@ -65,7 +75,21 @@ def embedded_head() -> Iterator[None]:
         mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
         mock.patch.object(Node, "start_api_server"),
         mock.patch.object(Node, "start_monitor"),
+        mock.patch.object(Node, "start_log_monitor"),
     ):
+        yield
+
+
+@contextmanager
+def _own_token() -> Iterator[None]:
+    """A token that lives as long as this Ray. Otherwise Ray would leave one in the user's home."""
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
+
+    loader = AuthenticationTokenLoader.instance()
+    with ExitStack() as stack:
+        stack.callback(loader.reset_cache)
+        stack.enter_context(mock.patch.dict(os.environ, RAY_AUTH_TOKEN=secrets.token_hex(32)))
+        loader.reset_cache()
         yield
 
 

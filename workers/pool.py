@@ -16,6 +16,7 @@ from fetfit.workers.actor import Done, Optimizer, Work
 
 ATTEMPTS = 3
 _POLL_SECONDS = 0.1
+_START_SECONDS = 10.0
 _MOST_ACTORS = 1024
 
 Actor = Any
@@ -32,7 +33,7 @@ class Pool:
     `idle_seconds` gives its CPU back to the cluster.
     """
 
-    def __init__(self, limit: int | None = None, idle_seconds: float = 30.0) -> None:
+    def __init__(self, limit: int | None = None, idle_seconds: float = 5.0) -> None:
         self._limit, self._idle_seconds = limit or _MOST_ACTORS, idle_seconds
         self._changed = threading.Condition()
         self._starting: dict[Any, Actor] = {}
@@ -147,7 +148,7 @@ class Pool:
 
     def _grow(self, wanted: int) -> None:
         while len(self._starting) + len(self._idle) < min(wanted, self._limit - len(self._busy)):
-            actor = ray.remote(num_cpus=1, scheduling_strategy="SPREAD")(Optimizer).remote()
+            actor: Actor = ray.remote(num_cpus=1, scheduling_strategy="SPREAD")(Optimizer).remote()
             self._starting[actor.ready.remote()] = actor
             self._changed.notify_all()
 
@@ -160,7 +161,7 @@ class Pool:
                 wanted_at = now if self._waiting or self._busy or not self._starting else wanted_at
                 while self._idle and now - self._idle[0][1] > self._idle_seconds:
                     ray.kill(self._idle.popleft()[0])
-                while self._starting and now - wanted_at > self._idle_seconds:
+                while self._starting and now - wanted_at > self._idle_seconds + _START_SECONDS:
                     ray.kill(self._starting.popitem()[1])
                 starting = list(self._starting)
                 if not starting:

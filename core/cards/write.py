@@ -35,7 +35,7 @@ def card_text(card: Card, comments: Iterable[str] = ()) -> str:
 
 def instance_line(card: Card, device: Device, nodes: Mapping[str, str] = _TERMINALS, index: int = 1) -> str:
     model = card.model
-    values = {name: getattr(device, name) for name in model.geometry}
+    values: dict[str, float] = {name: getattr(device, name) for name in model.geometry}
     values |= {name: value for name, value in device.instance.items() if name in model.instance}
     return " ".join(
         [

@@ -68,6 +68,7 @@ def _as_compiled(model: Model, osdi: bytes, source: Path | None) -> InstalledMod
             "module": module.name.lower(),
             "instance": [name for name in model.instance if name in known or name == "m"],
             "parameters": {name: p for name, p in model.parameters.items() if name in known},
+            "derived": {n: p.start for n, p in model.parameters.items() if n not in known} | model.derived,
         }
     )
     return InstalledModel(adapted, frozenset(known - {model.polarity}), osdi)

@@ -16,12 +16,6 @@ from fetfit.core.simulators.ngspice.session import Session
 _TOLERANCES = "reltol=1e-5 abstol=1e-13 gmin=1e-15"
 """Tighter ones can spin for minutes. The default gmin would add a picoampere for each volt."""
 
-_VOLTAGE_TOLERANCES = "reltol=1e-6 vntol=1e-9 abstol=1 gmin=1e-15"
-"""Once the node voltages have settled the currents are exact, and testing them costs a third iteration.
-
-That holds for OSDI models only: the built-in ones limit their voltages without telling the solver.
-"""
-
 _BASE_SECONDS, _SECONDS_PER_POINT = 2.0, 5e-4
 """A candidate's CPU time: about a hundred times what a healthy one takes."""
 
@@ -108,8 +102,7 @@ class NgspiceSimulator(Simulator):
         return jobs
 
     def _netlist(self, bench: Bench) -> str:
-        tolerances = _VOLTAGE_TOLERANCES if self._card.osdi and not self._fresh else _TOLERANCES
-        options = f".options temp={bench.temp!r} {tolerances}"
+        options = f".options temp={bench.temp!r} {_TOLERANCES}"
         return "\n".join(
             ["fetfit", self._text, *bench.elements, options, f".save {' '.join(bench.vectors)}", ".end"]
         )

@@ -1,0 +1,78 @@
+"""The public functions."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+
+from fetfit.core.options import Options
+from fetfit.core.outputs import Outputs, write_files
+from fetfit.core.result import Result
+
+StrPath = str | PathLike[str]
+
+
+class Extraction:
+    """A verified card, with its result and its report."""
+
+    def __init__(self, outputs: Outputs) -> None:
+        self._outputs = outputs
+
+    @property
+    def card(self) -> str:
+        """The text of card.lib."""
+        return self._outputs.card
+
+    @property
+    def result(self) -> Result:
+        """What result.json holds."""
+        return self._outputs.result
+
+    @property
+    def report(self) -> str:
+        """The text of report.html."""
+        return self._outputs.report
+
+    def save(self, folder: StrPath) -> list[Path]:
+        """Write card.lib, result.json, report.html and any compiled model, and give their paths."""
+        return write_files(Path(folder), self._outputs.files())
+
+    def __repr__(self) -> str:
+        return f"<Extraction of {self.result.model}: {self.result.quality} fit. {self.result.verdict}>"
+
+
+def extract(
+    files: StrPath | Sequence[StrPath],
+    *,
+    model: str,
+    pinned: Mapping[str, float | str] | None = None,
+    strategy: str = "auto",
+    seed: int = 0,
+    name: str = "fet",
+    floor: float | None = None,
+    vgs_min: float = 0.0,
+    trajectories: int | None = None,
+    verilog_a: StrPath | None = None,
+    workers: int | None = None,
+    ray_address: str | None = None,
+) -> Extraction:
+    """Fit a model to the curves in files, folders or a project file.
+
+    The arguments are the options of `fetfit extract`; `pinned` is its `--set`. Raises InputError
+    for bad input, ToolError when ngspice or the compiler is missing, and FetfitError otherwise.
+    """
+    from fetfit import _local
+    from fetfit.core.readers import read_measurements
+
+    options = Options.checked(
+        model=model,
+        strategy=strategy,
+        pinned=dict(pinned or {}),
+        name=name,
+        seed=seed,
+        floor=floor,
+        vgs_min=vgs_min,
+        trajectories=trajectories,
+    )
+    paths = [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
+    plan = _local.plan(read_measurements(paths), options, None if verilog_a is None else Path(verilog_a))
+    return Extraction(_local.run(plan, workers, ray_address))

@@ -1,0 +1,66 @@
+"""Arguments that several commands share."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fetfit.core.exceptions import InputError
+from fetfit.core.models import model_names
+from fetfit.core.units import spice_number
+
+Files = Annotated[
+    list[Path], typer.Argument(metavar="FILES...", help="Data files, folders, or a project file.")
+]
+ModelName = Annotated[
+    str, typer.Option("--model", metavar="NAME", help=f"One of {', '.join(model_names())}.")
+]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
+Pins = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME=VALUE", help="Pin a parameter, w, l or temp, as in toxe=2.6n. Repeatable."
+    ),
+]
+Seed = Annotated[int, typer.Option("--seed", metavar="N", help="One seed gives one card.")]
+Floor = Annotated[
+    str | None,
+    typer.Option(
+        "--floor", metavar="AMPERES", help="Leave out smaller currents. By default it is estimated."
+    ),
+]
+VgsMin = Annotated[
+    float, typer.Option("--vgs-min", metavar="VOLTS", help="Leave out lower Vgs (for p-type, lower -Vgs).")
+]
+VerilogA = Annotated[
+    Path | None, typer.Option("--verilog-a", metavar="FILE", help="Your own Verilog-A source of the model.")
+]
+Workers = Annotated[
+    int | None, typer.Option("--workers", metavar="N", help="Workers to use. By default, one for each core.")
+]
+RayAddress = Annotated[
+    str | None,
+    typer.Option("--ray-address", metavar="HOST:PORT", help="Use this Ray cluster, not an embedded one."),
+]
+
+
+def parse_pins(pairs: Sequence[str] | None) -> dict[str, float | str]:
+    pins: dict[str, float | str] = {}
+    for pair in pairs or ():
+        name, _, value = (part.strip() for part in pair.partition("="))
+        if not name or not value:
+            raise InputError(f"--set {pair}: write NAME=VALUE, as in --set toxe=2.6n.")
+        if pins.setdefault(name.lower(), value) != value:
+            raise InputError(f"--set {name} is given twice, with different values. Keep one.")
+    return pins
+
+
+def parse_floor(text: str | None) -> float | None:
+    try:
+        floor = None if text is None else spice_number(text)
+    except ValueError as error:
+        raise InputError(f"--floor: {error}.") from None
+    if floor is not None and floor <= 0:
+        raise InputError(f"--floor {text}: give a positive current, such as 100p.")
+    return floor

@@ -1,0 +1,53 @@
+"""`fetfit extract`."""
+
+from typing import Annotated
+
+import typer
+
+from fetfit._cli import arguments
+from fetfit._cli.progress import Progress
+from fetfit._cli.summary import print_summary
+from fetfit.core.options import Options
+from fetfit.core.outputs import check_folder, write_files
+from fetfit.core.readers import read_measurements
+
+
+def extract(
+    files: arguments.Files,
+    model: arguments.ModelName,
+    out: arguments.Out,
+    pins: arguments.Pins = None,
+    strategy: Annotated[str, typer.Option(metavar="NAME", help="auto, lsq or bo.")] = "auto",
+    seed: arguments.Seed = 0,
+    name: Annotated[
+        str, typer.Option("--name", metavar="NAME", help="The model's name on the card.")
+    ] = "fet",
+    floor: arguments.Floor = None,
+    vgs_min: arguments.VgsMin = 0.0,
+    trajectories: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Optimizers for each stage. By default, as the recipe says."),
+    ] = None,
+    verilog_a: arguments.VerilogA = None,
+    workers: arguments.Workers = None,
+    ray_address: arguments.RayAddress = None,
+) -> None:
+    """Fit a model card to curves, and verify it in ngspice."""
+    from fetfit import _local
+
+    options = Options.checked(
+        model=model,
+        strategy=strategy,
+        pinned=arguments.parse_pins(pins),
+        name=name,
+        seed=seed,
+        floor=arguments.parse_floor(floor),
+        vgs_min=vgs_min,
+        trajectories=trajectories,
+    )
+    check_folder(out)
+    plan = _local.plan(read_measurements(files), options, verilog_a)
+    with Progress() as progress:
+        progress.describe(plan.subject.measurements, plan.card.model.title)
+        outputs = _local.run(plan, workers, ray_address, progress.show)
+    print_summary(outputs.result, write_files(out, outputs.files()))

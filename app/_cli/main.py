@@ -1,0 +1,47 @@
+"""The `fetfit` command: its subcommands, and how failures become exit statuses."""
+
+import io
+import signal
+import sys
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from fetfit._cli.doctor import doctor
+from fetfit._cli.extract import extract
+from fetfit._cli.inspect import inspect
+from fetfit.core.exceptions import FetfitError, InputError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (extract, inspect, doctor):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"fetfit {metadata.version('fetfit')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Transistor curves in, a verified SPICE model card out."""
+
+
+def main() -> None:
+    # So that a polite kill cleans up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # µ and ° in an ASCII locale
+    try:
+        app()
+    except FetfitError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,49 @@
+"""An extraction that this process drives."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fetfit.core.exceptions import InputError
+from fetfit.core.measurements import Measurements
+from fetfit.core.models import load_model
+from fetfit.core.models.installed import install
+from fetfit.core.options import Options
+from fetfit.core.outputs import Outputs
+from fetfit.core.progress import Watcher
+from fetfit.core.recipes import load_recipe
+from fetfit.strategies.plan import Plan, make_plan
+
+if TYPE_CHECKING:
+    from fetfit.workers.pool import Pool
+
+
+def plan(measurements: Measurements, options: Options, verilog_a: Path | None) -> Plan:
+    """Check all the input. Ray is not loaded yet, so a mistake is reported at once."""
+    installed = install(load_model(options.model), verilog_a)
+    return make_plan(measurements, options, installed, load_recipe(options.model))
+
+
+def run(
+    plan: Plan, workers: int | None, ray_address: str | None, watcher: Watcher = lambda _: None
+) -> Outputs:
+    from fetfit.workers.extraction import run_extraction
+
+    with open_pool(workers, ray_address, max(stage.trajectories for stage in plan.stages)) as pool:
+        return run_extraction(plan, pool, watcher)
+
+
+@contextmanager
+def open_pool(workers: int | None, ray_address: str | None, useful: int) -> Iterator["Pool"]:
+    """`useful` is the most actors that the work could keep busy: Ray starts a process for each CPU."""
+    from fetfit.workers.cluster import available_cpus, connect
+    from fetfit.workers.pool import Pool
+
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers {workers}: give at least 1.")
+    with (
+        connect(ray_address, workers or min(available_cpus(), useful)) as cpus,
+        Pool(workers or cpus) as pool,
+    ):
+        yield pool

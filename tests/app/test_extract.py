@@ -1,0 +1,96 @@
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+from support.commands import EXAMPLE, FETFIT, fetfit
+
+
+def test_mvs_runs_without_ngspice_and_says_so(tmp_path):
+    environment = {**os.environ, "FETFIT_LIBNGSPICE": str(tmp_path / "absent.so")}
+    done = fetfit("extract", EXAMPLE, "--model", "mvs", "--out", tmp_path, "--workers", 1, env=environment)
+    assert done.returncode == 0, done.stderr
+    assert "without ngspice" in done.stdout
+    assert "polish" in done.stderr
+    assert "polish" not in done.stdout
+    result = json.loads((tmp_path / "result.json").read_text())
+    assert result["format"] == 1
+    assert result["errors"]["on"] < 5
+
+
+@pytest.mark.parametrize(
+    ("content", "arguments", "message"),
+    [
+        ("", [], "data.csv"),
+        (EXAMPLE.read_text()[:400], [], "data.csv"),
+        ("<html></html>", [], "data.csv"),
+        ("vg,vd,id\n0,1,1e-9\n0.5,1,1e-6\n1,1,1e-4\n", [], "no width"),
+        (EXAMPLE.read_text(), ["--set", "vht0=1"], "Did you mean 'vth0'"),
+        (EXAMPLE.read_text(), ["--set", "toxe"], "NAME=VALUE"),
+        (EXAMPLE.read_text(), ["--model", "bsim9"], "no model 'bsim9'"),
+        (EXAMPLE.read_text(), ["--seed", "-1"], "seed"),
+        (EXAMPLE.read_text(), ["--out", "data.csv/out"], "not a folder"),
+    ],
+    ids=lambda value: str(value)[:24],
+)
+def test_bad_input_gets_one_message(tmp_path, content, arguments, message):
+    (tmp_path / "data.csv").write_text(content)
+    done = fetfit("extract", "data.csv", "--model", "bsim4", "--out", "out", *arguments, cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr.startswith("Error: ")
+    assert message in done.stderr
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_missing_ngspice_gets_one_message(tmp_path):
+    environment = {**os.environ, "FETFIT_LIBNGSPICE": str(tmp_path / "absent.so")}
+    done = fetfit("extract", EXAMPLE, "--model", "bsim4", "--out", tmp_path, env=environment)
+    assert done.returncode == 1
+    assert done.stderr.startswith("Error: ")
+    assert "ngspice" in done.stderr.lower()
+
+
+@pytest.mark.parametrize("moment", ["raylet", "host.py"])
+def test_ray_stays_on_loopback_and_ctrl_c_leaves_nothing(tmp_path, moment):
+    command = [FETFIT, "extract", EXAMPLE, "--model", "bsimcmg", "--out", tmp_path, "--trajectories", "60"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+        family, commands, addresses = set(), "", set()
+        while (
+            not ("raylet" in commands and moment in commands.partition("raylet")[2])
+            and process.poll() is None
+        ):
+            time.sleep(0.05)
+            with contextlib.suppress(psutil.Error):
+                members = sorted(psutil.Process(process.pid).children(recursive=True), key=lambda p: p.pid)
+                family.update(members)
+                commands = " ".join(word for member in members for word in member.cmdline())
+        for member in [psutil.Process(process.pid), *family]:
+            with contextlib.suppress(psutil.Error):
+                addresses |= {end.ip for c in member.net_connections() for end in (c.laddr, c.raddr) if end}
+        os.killpg(process.pid, signal.SIGINT)
+        errors = process.communicate(timeout=60)[1]
+    assert process.returncode == 130
+    assert "Traceback" not in errors
+    assert "dashboard.py" not in commands
+    assert addresses
+    assert addresses <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
+    assert [
+        p for p in psutil.wait_procs(list(family), timeout=5)[1] if p.status() != psutil.STATUS_ZOMBIE
+    ] == []
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["inspect", str(EXAMPLE)]])
+def test_light_commands_load_nothing_heavy(arguments):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", FETFIT, *arguments], capture_output=True, text=True, check=True
+    )
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"ray", "torch", "matplotlib", "scipy"}

@@ -1,0 +1,60 @@
+import re
+import shutil
+
+import pytest
+
+from fetfit.core.exceptions import InputError
+from fetfit.core.models import FOLDER, load_model, model_names
+from fetfit.core.models.installed import install
+from fetfit.core.options import Options
+from fetfit.core.recipes import load_recipe
+from fetfit.core.toolchain.bsimcmg import bsimcmg_source
+from fetfit.strategies.conclude import conclude
+from fetfit.strategies.plan import make_plan
+from support.devices import installed, known_card, run_stages, simulated
+
+
+@pytest.mark.parametrize("name", model_names())
+def test_the_simulator_knows_every_parameter_of_a_model_file(name):
+    model = installed(name)
+    assert set(model.model.parameters) <= model.known
+
+
+def test_a_newer_source_brings_its_own_geometry(tmp_path):
+    """The public release stops at GEOMOD 4, so this gives a copy of it a sheet geometry and another name."""
+    folder = shutil.copytree(bsimcmg_source().parent, tmp_path / "newer")
+
+    def edit(file, pattern, replacement):
+        text, count = re.subn(pattern, replacement, (folder / file).read_text(), count=1)
+        assert count
+        (folder / file).write_text(text)
+
+    sheets = "parameter real WGAA = 6e-9; parameter real TGAA = 5e-9; parameter integer NGAA = 1;\n"
+    stack = "Weff_UFCM = 2 * NGAA * (WGAA + TGAA); Cins = Weff_UFCM * EPSROX * `EPS0 / EOT; Ach = NGAA * WGAA * TGAA;"
+    edit("bsimcmg.va", "module bsimcmg_va", "module bsimcmg_next")
+    edit("bsimcmg_parameters.include", r'(`MPIcc\(GEOMOD, 0, "", 0), 4', sheets + r"\1, 5")
+    edit("bsimcmg_body.include", r"case \(GEOMOD\)", f"case (GEOMOD) 5: begin {stack} end")
+
+    newer = install(load_model("bsimcmg"), folder)
+    options = Options(model="bsimcmg", pinned={"geomod": "nanosheet", "wgaa": "20n", "tgaa": "5n", "ngaa": 2})
+    measurements = simulated(known_card("bsimcmg"))
+    plan = make_plan(measurements, options, newer, load_recipe("bsimcmg"))
+    outputs = conclude(plan, run_stages(plan), 0.0)
+    assert ".model fet bsimcmg_next" in outputs.card
+    assert "geomod=5" in outputs.card
+    assert outputs.result.errors.on < 1
+
+    with pytest.raises(InputError, match=r"geomod=5.*--verilog-a"):
+        make_plan(
+            measurements,
+            Options(model="bsimcmg", pinned={"geomod": 5}),
+            installed("bsimcmg"),
+            load_recipe("bsimcmg"),
+        )
+
+
+def test_another_models_source_is_refused():
+    with pytest.raises(InputError, match="is not BSIM-CMG"):
+        install(load_model("bsimcmg"), FOLDER / "mvs.va")
+    with pytest.raises(InputError, match="Leave --verilog-a out"):
+        install(load_model("bsim4"), FOLDER / "mvs.va")

@@ -1,0 +1,82 @@
+from dataclasses import replace
+
+import pytest
+
+from fetfit.core.exceptions import InputError
+from fetfit.core.measurements import Measurements
+from support.devices import known_card, plan_for, simulated
+
+PAPER = {
+    "mvs": ["b nu energy_diff_volt", "energy_diff_volt mu_eff rs0", "nd delta ksee", "beta ksee"],
+    "bsimcmg": [
+        "qmfactor qmtcencv pqm phig",
+        "phig cit u0 rdsw ua eu ud",
+        "eta0 cdscd vsat ksativ",
+        "mexp vsat ksativ",
+    ],
+}
+
+
+@pytest.mark.parametrize("model", PAPER)
+def test_bo_has_the_papers_four_stages(model):
+    plan = plan_for(model, simulated(known_card(model), kinds=("idvg", "idvd", "cgg")), strategy="bo")
+    assert [" ".join(stage.parameters) for stage in plan.stages] == PAPER[model]
+    assert {stage.objective for stage in plan.stages} == {"paper"}
+
+
+def test_a_stage_without_curves_is_skipped_or_reassigned():
+    cv, _, saturation, output = plan_for(
+        "mvs", simulated(known_card("mvs"), kinds=("idvg",)), strategy="bo"
+    ).stages
+    assert (cv.parameters, cv.note) == ((), "The data has no C-V.")
+    assert saturation.parameters == ("nd", "delta", "ksee", "beta")
+    assert "Stage saturation fits beta" in output.note
+
+
+def test_pinned_and_unsupported_parameters_are_not_fitted():
+    plan = plan_for("bsim4", pinned={"TOXE": "3n", "vsat": "90k", "rsh": 7})
+    assert not {"toxe", "vsat", "k1", "cgso"} & set(plan.ranges)
+    assert {name: plan.card.parameters[name] for name in ("toxe", "vsat", "rsh")} == {
+        "toxe": 3e-9,
+        "vsat": 9e4,
+        "rsh": 7,
+    }
+    assert "k1" in plan_for("bsim4", simulated(known_card("bsim4"), bodies=(0.0, -0.6))).ranges
+
+
+def test_starts_come_from_the_curves():
+    low, high = (
+        plan_for("bsim4", simulated(known_card("bsim4", vth0=v, u0=u))) for v, u in ((0.3, 0.04), (0.6, 0.01))
+    )
+    assert high.card.parameters["vth0"] - low.card.parameters["vth0"] == pytest.approx(0.3, abs=0.07)
+    assert low.card.parameters["u0"] > 2 * high.card.parameters["u0"]
+
+
+def test_a_fin_needs_no_width():
+    measurements = simulated(known_card("bsimcmg")).with_devices(lambda device: replace(device, w=None))
+    plan = plan_for("bsimcmg", measurements, pinned={"tfin": "10n", "hfin": "45n", "nfin": 3})
+    assert plan.subject.measurements.devices[0].w == pytest.approx(3e-7)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"pinned": {"toxee": 1}}, "no parameter 'toxee'. Did you mean 'toxe'"),
+        ({"pinned": {"toxe": "thin"}}, "--set toxe: 'thin' is not a number"),
+        ({"pinned": {"toxe": 2.6}}, "in metres.*toxe=2.6n"),
+        ({"pinned": {"toxe": 0}}, "toxe=0"),
+        ({"pinned": {"l": 130}}, "in metres"),
+        ({"strategy": "magic"}, "no strategy 'magic'"),
+        ({"floor": 1.0}, "only 0 points count"),
+        ({"name": "a b"}, "cannot be a name"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(InputError, match=message):
+        plan_for("bsim4", **options)
+
+
+def test_a_card_has_one_polarity():
+    both = Measurements(simulated(known_card("bsim4")).curves + simulated(known_card("bsim4", "p")).curves)
+    with pytest.raises(InputError, match="one polarity"):
+        plan_for("bsim4", both)

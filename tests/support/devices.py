@@ -1,0 +1,92 @@
+"""Simulated devices with known cards, and a way to run a plan without Ray."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from fetfit.core.cards.card import Card
+from fetfit.core.measurements import Curve, Device, Measurements
+from fetfit.core.models import load_model
+from fetfit.core.models.installed import install
+from fetfit.core.options import Options
+from fetfit.core.recipes import load_recipe
+from fetfit.core.result import Trajectory
+from fetfit.core.simulators import open_simulator
+from fetfit.core.simulators.base import Sweep, split
+from fetfit.strategies.plan import make_plan
+from fetfit.strategies.trajectory import finish_stage, fitted_values, run_trajectory
+
+PROCESS = {
+    "bsim3": {"tox": 4e-9},
+    "bsim4": {"toxe": 3e-9},
+    "bsimcmg": {"geomod": 1, "tfin": 1e-8, "hfin": 4.5e-8, "eot": 1e-9},
+    "mvs": {"cins": 0.025},
+}
+HIDDEN = {
+    "bsim3": {"vth0": 0.45, "u0": 0.03, "vsat": 1.1e5, "rdsw": 250, "dvt0": 0, "nlx": 0, "k1": 0.5, "k2": 0},
+    "bsim4": {"vth0": 0.45, "u0": 0.03, "vsat": 1.1e5, "rdsw": 250, "dvt0": 0, "lpe0": 0, "k1": 0.5, "k2": 0},
+    "bsimcmg": {"phig": 4.45, "toxp": 1e-9, "u0": 0.022, "rdsw": 170, "vsat": 1e5, "cit": 2e-3, "rdsmod": 2},
+    "mvs": {"energy_diff_volt": -0.3, "n0": 1.25, "delta": 0.07, "mu_eff": 0.02, "rs0": 1e-4, "ksee": 0.1},
+}
+SIZES = {"bsim3": (2e-6, 2.5e-7), "bsim4": (2e-6, 1.5e-7), "bsimcmg": (1e-7, 2.5e-8), "mvs": (1e-6, 4e-8)}
+MODELS = list(PROCESS)
+
+
+@cache
+def installed(model):
+    return install(load_model(model))
+
+
+def known_card(model, polarity="n", **changes):
+    values = PROCESS[model] | HIDDEN[model]
+    if model == "mvs":
+        values |= {"nd": 0.05, "beta": 1.6, "nu": 0.7, "b": 2e-10, "dqm0": 3e-9, "theta": 2.5, "cpar": 0}
+        values |= {"variant": 0, "mt": 0.19, "ml": 0.89, "eps": 11.68, "dlg": 0}
+    if polarity == "p":
+        values |= {name: value for name, value in {"vth0": -0.45, "phig": 4.77}.items() if name in values}
+    return Card(installed(model).model, polarity, values | changes, osdi=installed(model).osdi)
+
+
+def bias(vgs, vds, vbs=0.0):
+    return np.stack(np.broadcast_arrays(*np.atleast_1d(vgs, vds, vbs)), axis=1).astype(float)
+
+
+def device_of(model, polarity="n", **changes):
+    return replace(Device("dut", polarity, *SIZES[model]), **changes)
+
+
+def simulated(card, device=None, kinds=("idvg", "idvd"), noise=0.0, bodies=(0.0,)):
+    """Curves of the card's device, with proportional noise."""
+    device = device or device_of(card.model.name, card.polarity)
+    ramp = np.linspace(0, 1, 21)
+    tables = {
+        "idvg": [bias(ramp, vds, vbs) for vds in (0.05, 1.0) for vbs in bodies],
+        "idvd": [bias(vgs, ramp) for vgs in (0.6, 0.8, 1.0)],
+        "cgg": [bias(ramp, 0.0)],
+    }
+    blank = [
+        Curve(device, k, device.sign * table + 0.0, np.zeros(21), "simulated")
+        for k in kinds
+        for table in tables[k]
+    ]
+    sweeps = [Sweep.of(curve) for curve in blank]
+    with open_simulator(card, [], sweeps) as simulator:
+        row = simulator.run(np.empty((1, 0)))[0]
+    row *= np.random.default_rng(0).normal(1, noise, len(row))
+    return Measurements(tuple(replace(c, values=v) for c, v in zip(blank, split(row, sweeps), strict=True)))
+
+
+def plan_for(model, measurements=None, pinned=None, recipe=None, **options):
+    options = Options(model=model, pinned=PROCESS[model] if pinned is None else pinned, **options)
+    measurements = measurements or simulated(known_card(model))
+    return make_plan(measurements, options, installed(model), recipe or load_recipe(model))
+
+
+def run_stages(plan):
+    stages = []
+    for number, stage in enumerate(plan.stages):
+        indices = range(stage.trajectories if stage.parameters else 0)
+        items = [item for k in indices for item in run_trajectory(plan, number, fitted_values(stages), k)]
+        stages.append(finish_stage(stage, [item for item in items if isinstance(item, Trajectory)], 0.0))
+    return stages
