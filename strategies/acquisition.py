@@ -45,7 +45,7 @@ class ResidualUcb(UpperConfidenceBound):  # type: ignore[misc]
         trials, targets, residuals = target_space.params, target_space.target, np.array(self.residuals)
         good = np.isfinite(targets)
         if good.sum() <= len(low):
-            return self._rng.uniform(low, high)
+            return np.asarray(self._rng.uniform(low, high))
         best, width = trials[np.argmax(targets)], high - low
         inputs = (trials - best) / width
         process = self._learn(inputs[good], residuals[good])
@@ -98,12 +98,12 @@ class ResidualUcb(UpperConfidenceBound):  # type: ignore[misc]
 
 def _valley_floor(process: GaussianProcess, box: _Box, start: Floats, pull: Floats) -> Floats:
     """Where the surrogate's terms are smallest. It costs no simulation, and is only one of the candidates."""
-    floor: Floats = least_squares(
-        lambda point: np.append(process.mean(point[None]), pull * (point - start)),
-        np.zeros(len(start)),
-        lambda point: np.vstack([process.jacobian(point), np.diag(pull)]),
-        box,
-        method="dogbox",
-        max_nfev=12,
-    ).x
+
+    def terms(point: Floats) -> Floats:
+        return np.append(process.mean(point[None]), pull * (point - start))
+
+    def slopes(point: Floats) -> Floats:
+        return np.vstack([process.jacobian(point), np.diag(pull)])
+
+    floor: Floats = least_squares(terms, np.zeros(len(start)), slopes, box, method="dogbox", max_nfev=12).x
     return floor

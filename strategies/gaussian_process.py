@@ -33,7 +33,8 @@ class GaussianProcess:
         self.amplitudes = np.sqrt(np.mean(np.square(self._whiten @ self._outputs), axis=0))
 
     def mean(self, points: Floats) -> Floats:
-        return self._offset + _kernel(points, self._inputs, self.lengths)[0] @ self._weights
+        means: Floats = self._offset + _kernel(points, self._inputs, self.lengths)[0] @ self._weights
+        return means
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """A row of means for each point, and its deviation in units of the outputs' amplitudes."""
@@ -54,7 +55,7 @@ class GaussianProcess:
         start = np.full(inputs.shape[1], np.log(_LENGTH))
         outputs = self._outputs[:, np.ptp(self._outputs, axis=0) > 1e-12]
         if not outputs.size:
-            return np.exp(start)
+            return np.full(len(start), _LENGTH)
         squares = np.square(inputs[:, None] - inputs)
 
         def surprise(logs: Floats) -> tuple[float, Floats]:

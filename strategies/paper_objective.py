@@ -82,12 +82,13 @@ class PaperObjective:
     def costs(self, residuals: Floats) -> Floats:
         with np.errstate(over="ignore"):
             ratios = self._knees * np.sinh(residuals / self._weights + np.arcsinh(1 / self._knees))
-            return np.sum(self._weights * abs(ratios - 1), axis=-1)
+            return np.asarray(np.sum(self._weights * abs(ratios - 1), axis=-1))
 
 
 def _log(ratios: Floats, knee: Floats | float) -> Floats:
     """asinh is the logarithm well above the knee, and stays finite for zero or the wrong sign."""
-    return np.arcsinh(ratios / knee) - np.arcsinh(1 / knee)
+    logs: Floats = np.arcsinh(ratios / knee) - np.arcsinh(1 / knee)
+    return logs
 
 
 def _slope(curve: Curve, noise: float, first: int) -> _Slope | None:
