@@ -62,6 +62,7 @@ def extract(
     """
     from fetfit import _local
     from fetfit.core.readers import read_measurements
+    from fetfit.strategies.plan import plan_extraction
 
     options = Options.checked(
         model=model,
@@ -74,5 +75,5 @@ def extract(
         trajectories=trajectories,
     )
     paths = [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
-    plan = _local.plan(read_measurements(paths), options, None if verilog_a is None else Path(verilog_a))
+    plan = plan_extraction(read_measurements(paths), options, None if verilog_a is None else Path(verilog_a))
     return Extraction(_local.run(plan, workers, ray_address))

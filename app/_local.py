@@ -2,27 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fetfit.core.exceptions import InputError
-from fetfit.core.measurements import Measurements
-from fetfit.core.models import load_model
-from fetfit.core.models.installed import install
-from fetfit.core.options import Options
 from fetfit.core.outputs import Outputs
 from fetfit.core.progress import Watcher
-from fetfit.core.recipes import load_recipe
-from fetfit.strategies.plan import Plan, make_plan
+from fetfit.strategies.plan import Plan
 
 if TYPE_CHECKING:
     from fetfit.workers.pool import Pool
-
-
-def plan(measurements: Measurements, options: Options, verilog_a: Path | None) -> Plan:
-    """Check all the input. Ray is not loaded yet, so a mistake is reported at once."""
-    installed = install(load_model(options.model), verilog_a)
-    return make_plan(measurements, options, installed, load_recipe(options.model))
 
 
 def run(

@@ -8,6 +8,25 @@ from fetfit.core.exceptions import invalid
 from fetfit.core.models.model import Strict
 
 
+class StartCard(Strict):
+    """A card of the user's, as text. It is parsed, and never run."""
+
+    text: str
+    file: str = "card"
+    """Its name, for messages."""
+    name: str | None = None
+    section: str | None = None
+    """Which model of the file, and in which .lib section, where it has several."""
+    allow_unknown: bool = False
+
+
+class RecipeFile(Strict):
+    """A recipe of the user's, as TOML text."""
+
+    text: str
+    file: str = "recipe"
+
+
 class Options(Strict):
     model: str
     strategy: str = "auto"
@@ -18,6 +37,10 @@ class Options(Strict):
     floor: float | None = Field(default=None, gt=0)
     vgs_min: float = 0.0
     trajectories: int | None = Field(default=None, ge=1, le=64)
+    card: StartCard | None = None
+    recipe: RecipeFile | None = None
+    holdout: tuple[str, ...] = ()
+    """Devices to leave out of the fit: patterns of names, or a share such as "0.25"."""
 
     @classmethod
     def checked(cls, **values: Any) -> Self:

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from fetfit.core.cards.card import Card
 from fetfit.core.exceptions import InputError
 from fetfit.core.features import evidence_in, features_of
 from fetfit.core.measurements import Curve, Measurements
-from fetfit.core.models.installed import InstalledModel
+from fetfit.core.models import load_model
+from fetfit.core.models.installed import InstalledModel, install
 from fetfit.core.models.model import Evidence, Parameter
 from fetfit.core.options import Options
+from fetfit.core.recipes import load_recipe
 from fetfit.core.recipes.recipe import Recipe
 from fetfit.core.scoring import Selection
 from fetfit.core.starts import Range, Starts
@@ -48,6 +51,12 @@ class Plan:
     def card_with(self, values: Mapping[str, float]) -> Card:
         followers = self.followers(list(values))
         return self.card.updated({**values, **{name: values[leader] for name, leader in followers.items()}})
+
+
+def plan_extraction(measurements: Measurements, options: Options, verilog_a: Path | None = None) -> Plan:
+    """Check all the input, and work out the stages. This needs no Ray, so a mistake is reported at once."""
+    installed = install(load_model(options.model), verilog_a)
+    return make_plan(measurements, options, installed, load_recipe(options.model))
 
 
 def make_plan(

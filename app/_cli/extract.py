@@ -34,6 +34,7 @@ def extract(
 ) -> None:
     """Fit a model card to curves, and verify it in ngspice."""
     from fetfit import _local
+    from fetfit.strategies.plan import plan_extraction
 
     options = Options.checked(
         model=model,
@@ -46,7 +47,7 @@ def extract(
         trajectories=trajectories,
     )
     check_folder(out)
-    plan = _local.plan(read_measurements(files), options, verilog_a)
+    plan = plan_extraction(read_measurements(files), options, verilog_a)
     with Progress() as progress:
         progress.describe(plan.subject.measurements, plan.card.model.title)
         outputs = _local.run(plan, workers, ray_address, progress.show)

@@ -30,7 +30,7 @@ class Stage(Strict):
     points: int | None = Field(default=None, ge=4)
     """Thin each curve to at most this many points, to make a rough stage cheap."""
     tolerance: float = Field(default=1e-2, gt=0, lt=1)
-    """Least squares stops when its cost falls by less than this share in an iteration."""
+    """Least squares stops when its cost falls by less than this share in an iteration; `bo` at this cost."""
 
 
 class Recipe(Strict):

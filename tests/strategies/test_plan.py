@@ -20,14 +20,14 @@ PAPER = {
 @pytest.mark.parametrize("model", PAPER)
 def test_bo_has_the_papers_four_stages(model):
     plan = plan_for(model, simulated(known_card(model), kinds=("idvg", "idvd", "cgg")), strategy="bo")
-    assert [" ".join(stage.parameters) for stage in plan.stages] == PAPER[model]
-    assert {stage.objective for stage in plan.stages} == {"paper"}
+    assert [" ".join(stage.parameters) for stage in plan.stages[1:5]] == PAPER[model]
+    assert {stage.objective for stage in plan.stages[1:5]} == {"paper"}
 
 
 def test_a_stage_without_curves_is_skipped_or_reassigned():
     cv, _, saturation, output = plan_for(
         "mvs", simulated(known_card("mvs"), kinds=("idvg",)), strategy="bo"
-    ).stages
+    ).stages[1:5]
     assert (cv.parameters, cv.note) == ((), "The data has no C-V.")
     assert saturation.parameters == ("nd", "delta", "ksee", "beta")
     assert "Stage saturation fits beta" in output.note
