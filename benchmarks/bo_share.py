@@ -40,7 +40,7 @@ DEVICES = {
     "bsimcmg": Device("simulated", "n", w=88e-9, l=24e-9),
 }
 KNOWN = {
-    "mvs": {"cins": 0.03, "n0": 1.3, "mt": 0.19, "ml": 0.89, "dqm0": 3e-9},
+    "mvs": {"cins": 0.03, "cpar": 0.0, "n0": 1.3, "mt": 0.19, "ml": 0.89, "dqm0": 3e-9},
     "bsimcmg": {
         **{"geomod": 1, "nfin": 1, "tfin": 8e-9, "hfin": 40e-9, "eot": 9e-10, "toxp": 9e-10, "nbody": 1e22},
         **{"rdsmod": 2, "dvt1": 0.6, "dsub": 1.06, "cgso": 1e-10, "cgdo": 1e-10},
