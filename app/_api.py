@@ -51,6 +51,8 @@ def extract(
     floor: float | None = None,
     vgs_min: float = 0.0,
     trajectories: int | None = None,
+    recipe: StrPath | None = None,
+    holdout: str | float | Sequence[str] = (),
     verilog_a: StrPath | None = None,
     workers: int | None = None,
     ray_address: str | None = None,
@@ -62,6 +64,7 @@ def extract(
     """
     from fetfit import _local
     from fetfit.core.readers import read_measurements
+    from fetfit.core.recipes.files import recipe_file
     from fetfit.strategies.plan import plan_extraction
 
     options = Options.checked(
@@ -73,6 +76,8 @@ def extract(
         floor=floor,
         vgs_min=vgs_min,
         trajectories=trajectories,
+        recipe=None if recipe is None else recipe_file(recipe),
+        holdout=[str(holdout)] if isinstance(holdout, str | float | int) else holdout,
     )
     paths = [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
     plan = plan_extraction(read_measurements(paths), options, None if verilog_a is None else Path(verilog_a))

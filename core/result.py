@@ -71,6 +71,9 @@ class DeviceResult(Record):
     measured: Figures
     modelled: Figures
     curves: list[CurveResult]
+    groups: list[str] = []
+    """Its part in a group extraction: large, l-series, w-series, short, narrow or small."""
+    held_out: bool = False
 
 
 class ParameterResult(Record):
@@ -124,6 +127,7 @@ class StageResult(Record):
     name: str
     strategy: str
     objective: str
+    about: str = ""
     skipped: bool = False
     note: str = ""
     """Why it was skipped, or whose parameters it took over."""
@@ -160,6 +164,8 @@ class Result(Record):
     """Points left out, by reason: flagged, low_vds, accumulation, below_floor."""
     regions: dict[str, Errors]
     """By kind of curve: cv, linear, saturation, output."""
+    holdout: Errors | None = None
+    """Over the devices that were left out of the fit. `errors` covers them too."""
     devices: list[DeviceResult]
     parameters: list[ParameterResult]
     correlations: list[Correlation] = []

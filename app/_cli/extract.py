@@ -10,6 +10,7 @@ from fetfit._cli.summary import print_summary
 from fetfit.core.options import Options
 from fetfit.core.outputs import check_folder, write_files
 from fetfit.core.readers import read_measurements
+from fetfit.core.recipes.files import recipe_file
 
 
 def extract(
@@ -17,7 +18,7 @@ def extract(
     model: arguments.ModelName,
     out: arguments.Out,
     pins: arguments.Pins = None,
-    strategy: Annotated[str, typer.Option(metavar="NAME", help="auto, lsq or bo.")] = "auto",
+    strategy: Annotated[str, typer.Option(metavar="NAME", help="auto, lsq, bo or local.")] = "auto",
     seed: arguments.Seed = 0,
     name: Annotated[
         str, typer.Option("--name", metavar="NAME", help="The model's name on the card.")
@@ -27,6 +28,13 @@ def extract(
     trajectories: Annotated[
         int | None,
         typer.Option(metavar="N", help="Optimizers for each stage. By default, as the recipe says."),
+    ] = None,
+    recipe: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Your own stages and bounds; see `fetfit recipe`.")
+    ] = None,
+    holdout: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME|SHARE", help="Devices to leave out of the fit and score apart. Repeatable."),
     ] = None,
     verilog_a: arguments.VerilogA = None,
     workers: arguments.Workers = None,
@@ -45,6 +53,8 @@ def extract(
         floor=arguments.parse_floor(floor),
         vgs_min=vgs_min,
         trajectories=trajectories,
+        recipe=None if recipe is None else recipe_file(recipe),
+        holdout=holdout or (),
     )
     check_folder(out)
     plan = plan_extraction(read_measurements(files), options, verilog_a)
