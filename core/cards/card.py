@@ -10,7 +10,8 @@ from fetfit.core.exceptions import InputError
 from fetfit.core.measurements import Polarity
 from fetfit.core.models.model import Model
 
-_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,63}")
+NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,63}")
+_VERSION = re.compile(r"[0-9]{1,3}(\.[0-9]){0,2}")
 
 
 @dataclass(frozen=True)
@@ -22,15 +23,23 @@ class Card:
     name: str = "fet"
     osdi: bytes | None = field(default=None, repr=False)
     """The compiled Verilog-A. It travels with the card, so that workers need no shared disk."""
+    version: str | None = None
+    """The release that a user's card names, such as 3.2.4, if it is not the model's own."""
+    unknown: Mapping[str, float] = field(default_factory=dict)
+    """Parameters of a user's card that the installed model lacks. They are written, but never simulated."""
+    notes: tuple[str, ...] = ()
+    """What the user should know about how their card was read."""
 
     def __post_init__(self) -> None:
-        for name in (self.name, *self.parameters):
-            if not _NAME.fullmatch(name):
+        if self.version is not None and not _VERSION.fullmatch(self.version):
+            raise InputError(f"{self.version!r} is not a version such as 4.8 or 111.2.1.")
+        for name in (self.name, *self.parameters, *self.unknown):
+            if not NAME.fullmatch(name):
                 raise InputError(
                     f"{name!r} cannot be a name in a card. Use up to 64 letters, digits and underscores, "
                     "and start with a letter."
                 )
-        for name, value in self.parameters.items():
+        for name, value in (*self.parameters.items(), *self.unknown.items()):
             if not math.isfinite(value):
                 raise InputError(f"The parameter {name} is {value}. Give it a finite value.")
 

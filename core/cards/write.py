@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 
 from fetfit.core.cards.card import Card
+from fetfit.core.cards.dialects import decimal
+from fetfit.core.cards.statements import UNKNOWN_MARK
 from fetfit.core.measurements import Device
 
 _PER_LINE = 4
@@ -19,18 +21,32 @@ def number(value: float) -> str:
 def card_text(card: Card, comments: Iterable[str] = ()) -> str:
     model = card.model
     if model.module is None:
-        head = f"{card.polarity}mos level={model.level}"
-        head += f" version={model.version}" if model.version else ""
+        version = decimal(card.version) if card.version else model.version
+        head = f"{card.polarity}mos level={model.level}" + (f" version={version}" if version else "")
     else:
-        head = f"{model.module} {model.polarity}={1 if card.polarity == 'n' else -1}"
-    pairs = [f"{name}={number(value)}" for name, value in card.parameters.items()]
-    lines = [f"* {_one_line(comment)}" for comment in comments]
-    lines.append(f".model {card.name} {head}")
-    lines += [
-        "+ " + " ".join(f"{pair:<22}" for pair in pairs[k : k + _PER_LINE]).rstrip()
+        head = module_head(card)
+    lines = [*comment_lines("*", comments), f".model {card.name} {head}", *pair_lines("+", card.parameters)]
+    kept = {name: value for name, value in card.unknown.items() if name not in card.parameters}
+    if card.version and model.module:
+        kept["version"] = float(decimal(card.version))
+    # ngspice takes some names that the model lacks as defaults for its instances, so they go in comments.
+    return "\n".join([*lines, *pair_lines(UNKNOWN_MARK, kept)]) + "\n"
+
+
+def module_head(card: Card) -> str:
+    return f"{card.model.module} {card.model.polarity}={1 if card.polarity == 'n' else -1}"
+
+
+def comment_lines(mark: str, comments: Iterable[str]) -> list[str]:
+    return [f"{mark} {_one_line(comment)}" for comment in comments]
+
+
+def pair_lines(mark: str, values: Mapping[str, float]) -> list[str]:
+    pairs = [f"{name}={number(value)}" for name, value in values.items()]
+    return [
+        f"{mark} " + " ".join(f"{pair:<22}" for pair in pairs[k : k + _PER_LINE]).rstrip()
         for k in range(0, len(pairs), _PER_LINE)
     ]
-    return "\n".join(lines) + "\n"
 
 
 def instance_line(card: Card, device: Device, nodes: Mapping[str, str] = _TERMINALS, index: int = 1) -> str:
