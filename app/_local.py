@@ -12,13 +12,16 @@ from fetfit.strategies.plan import Plan
 if TYPE_CHECKING:
     from fetfit.workers.pool import Pool
 
+_SPREAD_ACTORS = 32
+
 
 def run(
     plan: Plan, workers: int | None, ray_address: str | None, watcher: Watcher = lambda _: None
 ) -> Outputs:
-    from fetfit.workers.extraction import run_extraction
+    from fetfit.workers.extraction import is_large, run_extraction
 
-    with open_pool(workers, ray_address, max(stage.trajectories for stage in plan.stages)) as pool:
+    useful = max(_SPREAD_ACTORS if is_large(stage) else stage.trajectories for stage in plan.stages)
+    with open_pool(workers, ray_address, useful) as pool:
         return run_extraction(plan, pool, watcher)
 
 

@@ -1,11 +1,12 @@
 """What the curves say before any fit: the numbers from which model files compute starts and bounds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from fetfit.core.figures import Transfer, figures_of, transfer_curves, turned
-from fetfit.core.measurements import VBS, VDS, VGS, Curve
+from fetfit.core.groups import Group, is_nominal, nominal_temperature, size_of, sort_devices
+from fetfit.core.measurements import VBS, VDS, VGS, Curve, Device
 from fetfit.core.models.model import Evidence
 from fetfit.core.scoring import MIN_VDS
 
@@ -51,18 +52,59 @@ def features_of(curves: Sequence[Curve], floor: float) -> dict[str, float]:
     }
 
 
+def group_features(by_device: Mapping[Device, Sequence[Curve]], floor: float) -> dict[str, float]:
+    """The large device's features, the short and the narrow one's under those prefixes, and the extreme sizes."""
+    devices = [d for d, curves in by_device.items() if not all(c.is_capacitance for c in curves)] or list(
+        by_device
+    )
+    groups, nominal = sort_devices(devices), nominal_temperature(devices)
+
+    def features(group: Group) -> dict[str, float]:
+        members = [by_device[d] for d in devices if group in groups[d] and is_nominal(d, nominal)]
+        return features_of(max(members, key=_richness), floor) if members else {}
+
+    large = features("large")
+    widths, lengths = zip(*map(size_of, devices), strict=True)
+    found = large | {"wmin": min(widths), "wmax": max(widths), "lmin": min(lengths), "lmax": max(lengths)}
+    for group in ("short", "narrow"):
+        found |= {f"{group}_{name}": value for name, value in (features(group) or large).items()}
+    # The longest capacitor shows the oxide best, and is often a structure of its own.
+    capacitors = [curves for curves in by_device.values() if any(curve.is_capacitance for curve in curves)]
+    if capacitors:
+        found["cox"] = features_of(max(capacitors, key=lambda curves: curves[0].device.l or 0.0), floor)[
+            "cox"
+        ]
+    return found | {"temp": nominal}
+
+
+def _richness(curves: Sequence[Curve]) -> tuple[bool, int]:
+    return any(curve.kind == "idvg" for curve in curves), sum(map(len, curves))
+
+
 def evidence_in(curves: Sequence[Curve], floor: float) -> set[Evidence]:
     """The kinds of evidence that some parameters need before they can be fitted."""
     devices = {curve.device for curve in curves if not curve.is_capacitance}
+    sizes = {size_of(device) for device in devices}
     found: dict[Evidence, bool] = {
         "cv": any(curve.is_capacitance for curve in curves),
         "body": len({round(curve.held(VBS), 2) for curve in curves if not curve.is_capacitance}) > 1,
         "leakage": _leakage(curves, floor) > 0,
-        "temperatures": len({round(device.temp) for device in devices}) > 1,
-        "lengths": len({device.l for device in devices}) > 1,
-        "widths": len({device.w for device in devices}) > 1,
+        "temperatures": np.ptp([device.temp for device in devices] or [0]).item() >= 5,
+        "lengths": len({l for _, l in sizes}) > 1,
+        "widths": len({w for w, _ in sizes}) > 1,
+        "corners": sum(len({l for v, l in sizes if v == w}) > 1 for w in {w for w, _ in sizes}) > 1,
+        "substrate": any(_shows_impact_ionization(curve, floor) for curve in curves),
+        "p-type": curves[0].device.polarity == "p",
     }
     return {name for name, present in found.items() if present}
+
+
+def _shows_impact_ionization(curve: Curve, floor: float) -> bool:
+    """Body current that leaves the device at the end of an output curve, and was not there at its start."""
+    if curve.ib is None or curve.kind != "idvd":
+        return False
+    outward = -curve.device.sign * curve.ib[np.argsort(abs(curve.swept))]
+    return bool(outward[-1] > 3 * max(floor, abs(outward[: len(outward) // 3 + 1]).max()))
 
 
 def _threshold(curves: Sequence[Curve], floor: float, swing: float, vgmax: float) -> float:

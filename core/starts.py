@@ -48,7 +48,10 @@ class Starts(Mapping[str, float]):
                 f"The parameter {name} has no bounds, so no stage can fit it. Give it low and high."
             )
         start = self[name]
-        low, high = min(bounds[0], start), max(bounds[1], start)
+        low, high = bounds
+        if not low <= start <= high:
+            room = 0.25 * abs(start)
+            low, high = min(low, start - room), max(high, start + room)
         if low == high:
             raise InputError(f"Both bounds of {name} are {low:g}. Widen them, or pin it with --set.")
         return Range(start, low, high, self._model.parameters[name].scale == "log" and low > 0)

@@ -31,8 +31,13 @@ class Subject:
     notes: tuple[str, ...]
 
 
-def prepare(measurements: Measurements, options: Options, installed: InstalledModel) -> Subject:
-    """Raises InputError for all that would otherwise go wrong later."""
+def prepare(
+    measurements: Measurements,
+    options: Options,
+    installed: InstalledModel,
+    given: Mapping[str, float] | None = None,
+) -> Subject:
+    """Raises InputError for all that would otherwise go wrong later. `given` is the user's card, if any."""
     model = installed.model
     pins = read_pins(options.pinned, installed)
     measurements = pin_devices(measurements, pins, model)
@@ -40,7 +45,9 @@ def prepare(measurements: Measurements, options: Options, installed: InstalledMo
         raise InputError("\n".join(needs[:3]))
     _check_one_polarity(measurements)
     pinned = card_pins(measurements, pins, model)
-    measurements = measurements.with_devices(lambda device: _with_width(device, model, pinned))
+    measurements = measurements.with_devices(
+        lambda device: _with_width(device, model, {**(given or {}), **pinned})
+    )
     estimate = estimate_floor(measurements.curves)
     selection = Selection(options.floor or measurements.floor or estimate, options.vgs_min)
     _check_enough_points(measurements, selection)
@@ -68,7 +75,7 @@ def _with_width(device: Device, model: Model, pinned: Mapping[str, float]) -> De
         return device
     if model.width is None:
         raise InputError(f"{device.name}: the width is missing. Add it with --set w=1u.")
-    given = {"w": 0.0, "l": device.l or 0.0, "nf": 1.0, **pinned, **device.instance}
+    given = {"nf": 1.0, **pinned, **device.instance, "w": 0.0, "l": device.l or 0.0}
     width = evaluate(model.width, Starts(model, given))
     return replace(device, w=width, origins={**device.origins, "w": "the channel's perimeter"})
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from fetfit.core.cards.card import Card
 from fetfit.core.cards.write import card_text, instance_line
+from fetfit.core.groups import sort_devices
 from fetfit.core.outputs import Outputs
-from fetfit.core.result import ParameterResult, Result, SkippedFile, StageResult
-from fetfit.core.verify import judge, verify
+from fetfit.core.result import DeviceResult, ParameterResult, Result, SkippedFile, StageResult
+from fetfit.core.scoring import score
+from fetfit.core.verify import Verification, judge, verify
 from fetfit.strategies.plan import Plan
 from fetfit.strategies.space import Space
 from fetfit.strategies.trajectory import fitted_values
@@ -28,6 +30,7 @@ def conclude(plan: Plan, stages: Sequence[StageResult], seconds: float) -> Outpu
     sigmas, correlations = uncertainty(plan, {n: v for n, v in values.items() if v != plan.ranges[n].start})
     parameters = [_parameter(plan, card, name, sigmas) for name in card.parameters]
     errors = verification.errors()
+    left_out = [c for c in verification.comparisons if c.curve.device in plan.held_out]
     quality, verdict = judge(errors)
     result = Result(
         fetfit=metadata.version("fetfit"),
@@ -41,7 +44,8 @@ def conclude(plan: Plan, stages: Sequence[StageResult], seconds: float) -> Outpu
         errors=errors,
         excluded=verification.excluded(),
         regions=verification.regions(),
-        devices=verification.devices(),
+        devices=_devices(plan, verification),
+        holdout=score(left_out) if left_out else None,
         parameters=parameters,
         correlations=correlations,
         stages=list(stages),
@@ -52,13 +56,34 @@ def conclude(plan: Plan, stages: Sequence[StageResult], seconds: float) -> Outpu
     return Outputs(text, result, render_report(result, verification.comparisons, text), card.osdi)
 
 
+def _devices(plan: Plan, verification: Verification) -> list[DeviceResult]:
+    devices = plan.subject.measurements.devices
+    groups = sort_devices(
+        list({curve.device: None for curve in plan.curves if not curve.is_capacitance} or devices)
+    )
+    return [
+        result.model_copy(
+            update={
+                "groups": list(groups.get(d, ())) if len(devices) > 1 else [],
+                "held_out": d in plan.held_out,
+            }
+        )
+        for d, result in zip(devices, verification.devices(), strict=True)
+    ]
+
+
 def _heading(plan: Plan) -> list[str]:
-    card, devices = plan.card, plan.subject.measurements.devices
+    card, devices = plan.card, [d for d in plan.subject.measurements.devices if d not in plan.held_out]
     lines = [f"{card.model.title} card, extracted by fetfit. Its errors are in result.json."]
     if len({(device.w, device.l, device.temp) for device in devices}) == 1:
         lines.append(f"It was fitted to one geometry at {devices[0].temp:g} C, and holds for that alone:")
     else:
-        lines.append(f"It was fitted to {len(devices)} devices, such as:")
+        spans = [
+            f"{name} {min(values):g} to {max(values):g}" if len(set(values)) > 1 else f"{name} {values[0]:g}"
+            for name in (*card.model.geometry, "temp")
+            if (values := [getattr(device, name) for device in devices])
+        ]
+        lines.append(f"It was fitted to {len(devices)} devices with {', '.join(spans)}, such as:")
     lines.append(f"  {instance_line(card, devices[0])}")
     if card.model.module:
         lines.append(f"Load the model first, in a .control block: pre_osdi {card.model.name}.osdi")
@@ -74,6 +99,8 @@ def _parameter(plan: Plan, card: Card, name: str, sigmas: Mapping[str, float]) -
         about=known.about if known else "",
         status="fixed",
     )
+    if name in plan.inherited and bounds is None and name not in plan.subject.pinned:
+        return described
     if name in plan.subject.pinned or known is None:
         return described.model_copy(update={"status": "pinned"})
     if bounds is None:

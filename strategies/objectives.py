@@ -6,12 +6,13 @@ from typing import Protocol
 import numpy as np
 
 from fetfit.core.arrays import Floats
-from fetfit.core.measurements import Curve
+from fetfit.core.measurements import Curve, Device
+from fetfit.core.recipes.recipe import Weights
 from fetfit.core.scoring import is_on
 
 
 class Objective(Protocol):
-    """Built as `cls(curves, noise)`, from curves that hold only the points to fit."""
+    """Built as `cls(curves, noise, weights)`, from curves that hold only the points to fit."""
 
     pull: float
     """How strongly a strategy should prefer the parameters' starts; see `Problem.costs`."""
@@ -23,9 +24,6 @@ class Objective(Protocol):
         """A number for each row, which reads roughly as a relative error."""
 
 
-SUBTHRESHOLD_WEIGHT = 0.2
-"""A millivolt of threshold moves the current about five times more below threshold than above."""
-
 _MODEL_ERROR = 0.02
 """Instrument noise starts to matter where it rivals the misfit that any compact model leaves."""
 
@@ -35,26 +33,31 @@ _OUTLIER = 0.2
 _LOWEST_RATIO = 1e-6
 
 
+def trust(device: Device, weights: Weights) -> float:
+    """Random mismatch falls with the root of the gate's area (Pelgrom), and no card should follow it."""
+    area = (device.w or 1.0) * (device.l or 1.0) * device.instance.get("m", 1.0)
+    return float((1 + weights.mismatch / area) ** -0.5)
+
+
 class LogObjective:
     """The logarithm of modelled over measured at every point.
 
     The on, subthreshold and capacitance errors each count as an RMS, however many points each has.
     """
 
-    pull = 0.04
-
-    def __init__(self, curves: Sequence[Curve], noise: float) -> None:
+    def __init__(self, curves: Sequence[Curve], noise: float, weights: Weights = Weights()) -> None:  # noqa: B008
+        self.pull = weights.starts
         self._measured = np.concatenate([curve.values for curve in curves])
         region = np.concatenate(
             [np.full(len(c), 2) if c.is_capacitance else is_on(c).astype(int) for c in curves]
         )
+        weight = np.array([weights.sub, 1.0, weights.cv])[region]
         relative_noise = np.where(region == 2, 0.0, noise / abs(self._measured))
-        self._weights = 1 / np.hypot(
-            np.where(region == 0, 1 / SUBTHRESHOLD_WEIGHT, 1.0), relative_noise / _MODEL_ERROR
-        )
+        self._weights = weight / np.hypot(1, weight * relative_noise / _MODEL_ERROR)
         # A region with a handful of points must not weigh as much as one with hundreds.
         counts = np.maximum(np.bincount(region), min(0.1 * len(region), 30))
-        self._shares = 1 / np.sqrt(counts[region])
+        trusts = np.concatenate([np.full(len(curve), trust(curve.device, weights)) for curve in curves])
+        self._shares = trusts / np.sqrt(np.mean(trusts**2) * counts[region])
 
     def residuals(self, simulated: Floats) -> Floats:
         # asinh is the logarithm for any sensible ratio, and stays finite for zero or the wrong sign.

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from fetfit.core.arrays import Floats
 from fetfit.core.measurements import Curve
+from fetfit.core.recipes.recipe import Weights
 from fetfit.core.scoring import is_on
 
 _END_WEIGHT = 2.0
@@ -52,7 +53,7 @@ class PaperObjective:
 
     pull = 0.0
 
-    def __init__(self, curves: Sequence[Curve], noise: float) -> None:
+    def __init__(self, curves: Sequence[Curve], noise: float, weights: Weights | None = None) -> None:
         self._measured = np.concatenate([curve.values for curve in curves])
         self._slopes: list[_Slope] = []
         points: list[int] = []
@@ -118,7 +119,9 @@ def _saturated(drive: Floats) -> NDArray[np.intp]:
     return points[np.argsort(drive[points], kind="stable")]
 
 
-def _subthreshold(curve: Curve, drive: Floats, noise: float) -> NDArray[np.intp]:
+def _subthreshold(
+    curve: Curve, drive: Floats, noise: float, weights: Weights | None = None
+) -> NDArray[np.intp]:
     """The steepest two decades below threshold, or what there is of them. That leaves out leakage."""
     levels, group = np.unique(drive, return_inverse=True)
     counts = np.bincount(group)

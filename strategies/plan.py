@@ -1,18 +1,18 @@
 """A recipe, a model and one set of data, worked out into everything that the workers need."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fetfit.core.cards.card import Card
 from fetfit.core.exceptions import InputError
-from fetfit.core.features import evidence_in, features_of
-from fetfit.core.measurements import Curve, Measurements
-from fetfit.core.models import load_model
+from fetfit.core.features import evidence_in, group_features
+from fetfit.core.groups import held_out
+from fetfit.core.measurements import Curve, Device, Measurements
 from fetfit.core.models.installed import InstalledModel, install
 from fetfit.core.models.model import Evidence, Parameter
 from fetfit.core.options import Options
-from fetfit.core.recipes import load_recipe
+from fetfit.core.recipes.choice import choose_recipe
 from fetfit.core.recipes.recipe import Recipe
 from fetfit.core.scoring import Selection
 from fetfit.core.starts import Range, Starts
@@ -37,15 +37,18 @@ class Plan:
     curves: tuple[Curve, ...]
     """The points that may be fitted."""
     stages: tuple[PlannedStage, ...]
+    held_out: frozenset[Device]
+    inherited: frozenset[str]
+    """The parameters that came from the user's starting card."""
+    independent: frozenset[str]
+    """The parameters that have a value of their own, and so follow no other."""
 
     def followers(self, names: list[str]) -> dict[str, str]:
         """The parameters that must change with these, and which each follows."""
         return {
             name: parameter.follows
             for name, parameter in self.card.model.parameters.items()
-            if parameter.follows in names
-            and parameter.follows
-            and name not in {*self.subject.pinned, *self.ranges}
+            if parameter.follows and parameter.follows in names and name not in self.independent
         }
 
     def card_with(self, values: Mapping[str, float]) -> Card:
@@ -55,44 +58,63 @@ class Plan:
 
 def plan_extraction(measurements: Measurements, options: Options, verilog_a: Path | None = None) -> Plan:
     """Check all the input, and work out the stages. This needs no Ray, so a mistake is reported at once."""
-    installed = install(load_model(options.model), verilog_a)
-    return make_plan(measurements, options, installed, load_recipe(options.model))
+    model, recipe = choose_recipe(options, measurements.devices)
+    start = None
+    if options.card is not None:
+        from fetfit.core.cards.read import read_card
+
+        start = read_card(options.card, model.name, verilog_a, polarity=measurements.devices[0].polarity)
+    return make_plan(measurements, options, install(model, verilog_a), recipe, start)
 
 
 def make_plan(
-    measurements: Measurements, options: Options, installed: InstalledModel, recipe: Recipe
+    measurements: Measurements,
+    options: Options,
+    installed: InstalledModel,
+    recipe: Recipe,
+    start: Card | None = None,
 ) -> Plan:
     load_strategy(options.strategy)
-    model = installed.model
-    subject = prepare(measurements, options, installed)
-    floor = subject.selection.floor
-    reference = max(subject.measurements.by_device().values(), key=_richness)
-    features = features_of(reference, floor)
-    curves = _fitted_points(subject, features)
+    model, given = installed.model, dict(start.parameters if start else {})
+    subject = prepare(measurements, options, installed, given)
+    floor, pinned = subject.selection.floor, subject.pinned
+    left_out = held_out(subject.measurements.devices, options.holdout, options.seed)
+    by_device = {d: curves for d, curves in subject.measurements.by_device().items() if d not in left_out}
+    measured = [curve for curves in by_device.values() for curve in curves]
+    features = group_features(by_device, floor)
+    curves = _fitted_points(measured, subject.selection, features)
 
-    evidence = evidence_in(subject.measurements.curves, floor)
-    fittable = {
-        n for n, p in model.parameters.items() if n not in subject.pinned and evidence.issuperset(p.needs)
-    }
-    stages = plan_stages(recipe, model, options, curves, fittable)
+    evidence = evidence_in(measured, floor)
+    stages = plan_stages(recipe, model, options, curves, evidence, pinned)
     fitted = dict.fromkeys(name for stage in stages for name in stage.parameters)
     if not fitted:
-        raise InputError(
-            "No stage has a parameter left to fit with these curves. Pin fewer with --set, or add curves."
+        reasons = (
+            " ".join(dict.fromkeys(stage.note for stage in stages)) or f"None is for {options.strategy}."
         )
+        raise InputError(f"No stage of the recipe can run. {reasons} Add curves, or pin fewer parameters.")
 
-    starts = Starts(model, {"nf": 1.0, **reference[0].device.instance, **features, **subject.pinned})
-    on_card = {*fitted, *subject.pinned}
+    device = min(by_device, key=lambda d: (d.w, d.l) != (features["w"], features["l"]))
+    starts = Starts(model, {"nf": 1.0, **given, **device.instance, **features, **pinned})
+    changed = {*fitted, *pinned}
+    # A starting card keeps the simulator's defaults for what it leaves out, so the model file's settings stay off it.
     parameters = {
         name: starts[name]
         for name, parameter in model.parameters.items()
-        if name in on_card or parameter.follows in on_card or _always_written(parameter, evidence)
+        if name in changed
+        or parameter.follows in changed
+        or (start is None and _always_written(parameter, evidence))
     }
-    card = Card(
-        model, reference[0].device.polarity, {**parameters, **subject.pinned}, options.name, installed.osdi
+    blank = start or Card(model, device.polarity, {})
+    card = replace(blank, model=model, name=options.name, osdi=installed.osdi).updated(
+        {**parameters, **pinned}
     )
-    check_loads(card, reference[0].device, subject.pinned)
-    return Plan(options, subject, card, {name: starts.range(name) for name in fitted}, curves, stages)
+    check_loads(card, device, {**pinned, **given})
+    ranges = {name: starts.range(name) for name in fitted}
+    unequal = {n for n, p in model.parameters.items() if n in given and given[n] != given.get(p.follows or n)}
+    independent = frozenset(changed | unequal)
+    return Plan(
+        options, subject, card, ranges, curves, stages, frozenset(left_out), frozenset(given), independent
+    )
 
 
 def _always_written(parameter: Parameter, evidence: set[Evidence]) -> bool:
@@ -100,15 +122,12 @@ def _always_written(parameter: Parameter, evidence: set[Evidence]) -> bool:
     return not parameter.optional and (not is_switch or evidence.issuperset(parameter.needs))
 
 
-def _richness(curves: list[Curve]) -> tuple[bool, int]:
-    return any(curve.kind == "idvg" for curve in curves), sum(map(len, curves))
-
-
-def _fitted_points(subject: Subject, features: Mapping[str, float]) -> tuple[Curve, ...]:
+def _fitted_points(
+    curves: Sequence[Curve], selection: Selection, features: Mapping[str, float]
+) -> tuple[Curve, ...]:
     """The points that count, and for a device that is on at Vgs = 0 also those in which it turns off."""
     off = features["vth"] - _DECADES_BELOW_THRESHOLD * features["swing"]
-    selection: Selection = subject.selection
     if selection.vgs_min == 0 and off < -features["swing"]:
         selection = replace(selection, vgs_min=off)
-    kept = (curve.subset(selection.counted(curve)) for curve in subject.measurements.curves)
+    kept = (curve.subset(selection.counted(curve)) for curve in curves)
     return tuple(curve for curve in kept if len(curve))

@@ -1,15 +1,16 @@
 """Which stages of a recipe the data supports, and on which points."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fetfit.core.exceptions import InputError, suggestion
+from fetfit.core.groups import GROUP_NAMES, is_nominal, nominal_temperature, sort_devices
 from fetfit.core.measurements import Curve
-from fetfit.core.models.model import Model
+from fetfit.core.models.model import EVIDENCE_NAMES, Evidence, Model
 from fetfit.core.options import Options
-from fetfit.core.recipes.recipe import ObjectiveName, Recipe, Stage
+from fetfit.core.recipes.recipe import ObjectiveName, Recipe, Stage, Weights
 from fetfit.core.roles import ROLE_NAMES, nearest_zero_body, role_of
 from fetfit.core.scoring import is_on
 from fetfit.strategies import load_strategy
@@ -23,24 +24,34 @@ class PlannedStage:
     parameters: tuple[str, ...]
     """None at all if the stage is skipped."""
     curves: tuple[Curve, ...]
-    trajectories: int
-    tolerance: float
+    trajectories: int = 1
+    tolerance: float = 1e-2
+    weights: Weights = field(default_factory=Weights)
+    about: str = ""
     note: str = ""
 
 
 def plan_stages(
-    recipe: Recipe, model: Model, options: Options, curves: Sequence[Curve], fittable: Collection[str]
+    recipe: Recipe,
+    model: Model,
+    options: Options,
+    curves: Sequence[Curve],
+    evidence: set[Evidence],
+    pinned: Collection[str],
 ) -> tuple[PlannedStage, ...]:
     stages = [stage for stage in recipe.stages if not stage.only or options.strategy in stage.only]
     _check_names(stages, model)
-    targets = {stage.name: _targets(stage, curves) for stage in stages}
+    targets, lacks = {}, {}
+    for stage in stages:
+        targets[stage.name], lacks[stage.name] = _targets(stage, curves, evidence)
+    fittable = {n for n, p in model.parameters.items() if n not in pinned and evidence.issuperset(p.needs)}
     parameters = {stage.name: [name for name in stage.parameters if name in fittable] for stage in stages}
     notes: dict[str, list[str]] = {stage.name: [] for stage in stages}
     for stage in stages:
         if targets[stage.name]:
             continue
         orphans, parameters[stage.name] = parameters[stage.name], []
-        notes[stage.name].append(f"The data has no {_wanted(stage)}.")
+        notes[stage.name].append(f"The data has no {lacks[stage.name]}.")
         heir = next((name for name in stage.fallback if targets.get(name)), None)
         if heir and (new := [name for name in orphans if name not in parameters[heir]]):
             parameters[heir] += new
@@ -51,16 +62,18 @@ def plan_stages(
     for stage in stages:
         name = stage.strategy or options.strategy
         strategy = load_strategy(name)
-        idle = "" if parameters[stage.name] else "Its parameters are pinned, or the data cannot show them."
+        idle = "" if parameters[stage.name] else _why_idle(stage, model, evidence)
         planned.append(
             PlannedStage(
                 name=stage.name,
                 strategy=name,
                 objective=stage.objective or strategy.objective,
-                parameters=tuple(parameters[stage.name]),
+                parameters=tuple(dict.fromkeys(parameters[stage.name])),
                 curves=targets[stage.name],
                 trajectories=options.trajectories or stage.trajectories or strategy.trajectories,
                 tolerance=stage.tolerance,
+                weights=stage.weights,
+                about=stage.about,
                 note=" ".join(notes[stage.name]) or idle,
             )
         )
@@ -73,24 +86,38 @@ def _check_names(stages: Sequence[Stage], model: Model) -> None:
             if name not in model.parameters:
                 raise InputError(
                     f"Stage {stage.name} fits {name!r}, for which {model.title} has no bounds."
-                    f"{suggestion(name, model.parameters)}"
+                    f"{suggestion(name, model.parameters)} Add [parameters.{name}] to the recipe."
                 )
 
 
-def _wanted(stage: Stage) -> str:
-    kinds = " or ".join(ROLE_NAMES[role] for role in stage.curves)
-    region = {"all": "", "on": " above threshold", "sub": " below threshold"}[stage.region]
-    return f"{kinds}{region}" + (" at several body biases" if stage.body == "stepped" else "")
+def _why_idle(stage: Stage, model: Model, evidence: set[Evidence]) -> str:
+    needs = (need for name in stage.parameters for need in model.parameters[name].needs)
+    absent = [EVIDENCE_NAMES[need] for need in dict.fromkeys(needs) if need not in evidence]
+    return f"The data has no {' and no '.join(absent)}." if absent else "Its parameters are pinned."
 
 
-def _targets(stage: Stage, curves: Sequence[Curve]) -> tuple[Curve, ...]:
-    chosen = [curve for curve in curves if role_of(curve) in stage.curves]
+def _targets(stage: Stage, curves: Sequence[Curve], evidence: set[Evidence]) -> tuple[tuple[Curve, ...], str]:
+    """The stage's curves, or none and what the data lacks."""
+    for need in stage.needs:
+        if need not in evidence:
+            return (), EVIDENCE_NAMES[need]
+    # Capacitance is often measured on structures of its own, which belong to no series.
+    devices = list({curve.device: None for curve in curves if not curve.is_capacitance}) or [curves[0].device]
+    groups, nominal = sort_devices(devices), nominal_temperature(devices)
+    chosen = [curve for curve in curves if stage.temperature == "all" or is_nominal(curve.device, nominal)]
+    if stage.devices:
+        chosen = [curve for curve in chosen if set(groups.get(curve.device, ())) & set(stage.devices)]
+        if not chosen:
+            return (), " and no ".join(GROUP_NAMES[group] for group in stage.devices)
+    wanted = " or ".join(ROLE_NAMES[role] for role in stage.curves)
+    chosen = [curve for curve in chosen if role_of(curve) in stage.curves]
+    if chosen and stage.body == "stepped" and len(nearest_zero_body(chosen)) == len(chosen):
+        return (), f"{wanted} at several body biases"
     if stage.body == "nearest-zero":
         chosen = nearest_zero_body(chosen)
-    elif stage.body == "stepped" and len(nearest_zero_body(chosen)) == len(chosen):
-        return ()
-    parts = (_in_region(_thinned(curve, stage.points), stage) for curve in chosen)
-    return tuple(curve for curve in parts if len(curve))
+    parts = (_in_region(thinned(curve, stage.points), stage) for curve in chosen)
+    region = {"all": "", "on": " above threshold", "sub": " below threshold"}[stage.region]
+    return tuple(curve for curve in parts if len(curve)), wanted + region
 
 
 def _in_region(curve: Curve, stage: Stage) -> Curve:
@@ -99,7 +126,7 @@ def _in_region(curve: Curve, stage: Stage) -> Curve:
     return curve.subset(is_on(curve) == (stage.region == "on"))
 
 
-def _thinned(curve: Curve, points: int | None) -> Curve:
+def thinned(curve: Curve, points: int | None) -> Curve:
     """Counted from the on end, where curves that lost points to the floor still share their voltages."""
     if points is None or len(curve) <= points:
         return curve

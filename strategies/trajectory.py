@@ -8,6 +8,7 @@ import numpy as np
 
 from fetfit.core.exceptions import InputError
 from fetfit.core.measurements import Curve
+from fetfit.core.recipes.recipe import Weights
 from fetfit.core.result import StageResult, Step, Trajectory
 from fetfit.core.simulators import OpenSimulator, open_simulator
 from fetfit.core.simulators.base import Sweep
@@ -19,7 +20,7 @@ from fetfit.strategies.problem import Problem
 from fetfit.strategies.space import Space
 from fetfit.strategies.stages import PlannedStage
 
-_OBJECTIVES: dict[str, Callable[[Sequence[Curve], float], Objective]] = {
+_OBJECTIVES: dict[str, Callable[[Sequence[Curve], float, Weights], Objective]] = {
     "log": LogObjective,
     "paper": PaperObjective,
 }
@@ -33,7 +34,7 @@ def open_problem(
     names = list(stage.parameters)
     followers = plan.followers(names)
     columns = [names.index(name) for name in (*names, *followers.values())]
-    objective = _OBJECTIVES[stage.objective](stage.curves, plan.subject.noise)
+    objective = _OBJECTIVES[stage.objective](stage.curves, plan.subject.noise, stage.weights)
     sweeps = [Sweep.of(curve) for curve in stage.curves]
     with simulate(plan.card_with(values), [*names, *followers], sweeps) as simulator:
         yield Problem(
@@ -68,7 +69,13 @@ def run_trajectory(
 
 def finish_stage(stage: PlannedStage, trajectories: Sequence[Trajectory], seconds: float) -> StageResult:
     """The best trajectory goes on. Of equals it is the first, so the order of finishing does not matter."""
-    result = StageResult(name=stage.name, strategy=stage.strategy, objective=stage.objective, note=stage.note)
+    result = StageResult(
+        name=stage.name,
+        strategy=stage.strategy,
+        objective=stage.objective,
+        about=stage.about,
+        note=stage.note,
+    )
     if not stage.parameters:
         return result.model_copy(update={"skipped": True})
     if not trajectories:

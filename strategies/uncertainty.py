@@ -6,10 +6,11 @@ import numpy as np
 
 from fetfit.core.result import Correlation
 from fetfit.strategies.plan import Plan
-from fetfit.strategies.stages import PlannedStage
+from fetfit.strategies.stages import PlannedStage, thinned
 from fetfit.strategies.trajectory import open_problem
 
 STRONG_CORRELATION = 0.95
+_MOST_POINTS = 8000
 _UNIFORM_VARIANCE = 1 / 12
 """What the bounds alone say of a coordinate of the unit cube."""
 
@@ -19,7 +20,8 @@ def uncertainty(plan: Plan, values: Mapping[str, float]) -> tuple[dict[str, floa
     names = list(values)
     if not names:
         return {}, []
-    stage = PlannedStage("uncertainty", "lsq", "log", tuple(names), plan.curves, 1, 1e-2)
+    curves = tuple(thinned(curve, max(_MOST_POINTS // len(plan.curves), 4)) for curve in plan.curves)
+    stage = PlannedStage("uncertainty", "lsq", "log", tuple(names), curves, weights=plan.stages[-1].weights)
     with open_problem(plan, stage, values) as problem:
         point = problem.space.point(np.array(list(values.values())))
         residuals = problem.residuals(point[None])[0]

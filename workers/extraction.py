@@ -2,18 +2,24 @@
 
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import ray
+from threadpoolctl import threadpool_limits
 
 from fetfit.core.outputs import Outputs
 from fetfit.core.progress import StageFinished, StageStarted, TrajectoryMoved, Verifying, Watcher
 from fetfit.core.result import StageResult, Step, Trajectory
 from fetfit.strategies.conclude import conclude
 from fetfit.strategies.plan import Plan
+from fetfit.strategies.stages import PlannedStage
 from fetfit.strategies.trajectory import finish_stage, fitted_values, run_trajectory
 from fetfit.workers.pool import Pool
+from fetfit.workers.spread import SpreadSimulator
+
+_LARGE_POINTS, _LARGE_JACOBIAN = 2500, 50_000
 
 
 def run_extraction(
@@ -53,9 +59,37 @@ def _run_stage(
         watcher(TrajectoryMoved(stage.name, index, step.simulations, step.cost))
 
     watcher(StageStarted(stage.name, number, len(plan.stages), stage.trajectories))
-    calls = [(shared, number, values, index) for index in range(stage.trajectories)]
-    found = [t for t in pool.map(_trajectory, calls, on_news, cancel) if t is not None]
+    if is_large(stage):
+        ends = [_spread(plan, number, values, k, pool, on_news, cancel) for k in range(stage.trajectories)]
+    else:
+        ends = pool.map(
+            _trajectory, [(shared, number, values, k) for k in range(stage.trajectories)], on_news, cancel
+        )
+    found = [end for end in ends if isinstance(end, Trajectory)]
     return finish_stage(stage, found, time.perf_counter() - began)
+
+
+def is_large(stage: PlannedStage) -> bool:
+    """Whether one Jacobian is worth sharing out."""
+    points = sum(map(len, stage.curves))
+    return points >= _LARGE_POINTS and points * len(stage.parameters) >= _LARGE_JACOBIAN
+
+
+def _spread(
+    plan: Plan,
+    number: int,
+    values: Mapping[str, float],
+    index: int,
+    pool: Pool,
+    on_news: Callable[[int, Step | Trajectory], None],
+    cancel: threading.Event | None,
+) -> Step | Trajectory | None:
+    """Steer from here, because an actor that held a CPU while it waited for other actors could deadlock them."""
+    item = None
+    with threadpool_limits(1):
+        for item in run_trajectory(plan, number, values, index, partial(SpreadSimulator, pool, cancel)):
+            on_news(index, item)
+    return item
 
 
 def _trajectory(

@@ -32,7 +32,7 @@ def install(model: Model, verilog_a: Path | None = None) -> InstalledModel:
     if model.device is not None:
         return InstalledModel(model, model_parameters(model.device) - {"nmos", "pmos", "type", "version"})
     try:
-        osdi = compile_verilog_a(verilog_a or _source(model))
+        osdi = _compiled(verilog_a or _source(model))
     except ToolError:
         if model.simulator == "ngspice":
             raise
@@ -40,6 +40,10 @@ def install(model: Model, verilog_a: Path | None = None) -> InstalledModel:
     if model.simulator != "ngspice":
         return InstalledModel(model, frozenset(model.parameters), osdi)
     return _as_compiled(model, osdi, verilog_a)
+
+
+def _compiled(source: Path) -> bytes:
+    return source.read_bytes() if source.suffix == ".osdi" and source.is_file() else compile_verilog_a(source)
 
 
 def _source(model: Model) -> Path:
@@ -60,7 +64,7 @@ def _as_compiled(model: Model, osdi: bytes, source: Path | None) -> InstalledMod
     if absent := [name for name in needed if name not in known]:
         raise InputError(
             f"{source}: the module {module.name} is not {model.title}: it has no parameter "
-            f"{', '.join(absent[:5])}. Give the top-level .va file of {model.title}."
+            f"{', '.join(absent[:5])}. Give the top-level .va file of {model.title}, or correct the recipe."
         )
     adapted = Model.model_validate(
         model.model_dump()

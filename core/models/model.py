@@ -8,7 +8,21 @@ Name = Annotated[str, StringConstraints(pattern=r"^[a-z_][a-z0-9_]{0,63}$")]
 """Only such names ever reach a netlist."""
 
 Formula = float | str
-Evidence = Literal["cv", "body", "leakage", "temperatures", "lengths", "widths"]
+Evidence = Literal[
+    "cv", "body", "leakage", "substrate", "temperatures", "lengths", "widths", "corners", "p-type"
+]
+
+EVIDENCE_NAMES: dict[Evidence, str] = {
+    "cv": "C-V",
+    "body": "stepped body bias",
+    "leakage": "off-state leakage above the floor",
+    "substrate": "substrate current above the floor",
+    "temperatures": "second temperature",
+    "lengths": "second length",
+    "widths": "second width",
+    "corners": "two lengths at each of two widths",
+    "p-type": "p-type device",
+}
 
 
 class Strict(BaseModel):

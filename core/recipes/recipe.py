@@ -1,20 +1,40 @@
 """The schema of a recipe file: the stages of an extraction."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
-from fetfit.core.models.model import Name, Strict
+from fetfit.core.groups import Group
+from fetfit.core.models.model import Evidence, Formula, Name, Strict
 from fetfit.core.roles import ROLES, Role
 
 ObjectiveName = Literal["log", "paper"]
 StageName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9 _.-]{0,39}$")]
 
 
+class Weights(Strict):
+    """What each kind of error counts for, beside the error above threshold."""
+
+    sub: float = Field(default=0.2, ge=0)
+    """A millivolt of threshold moves the current about five times more below threshold than above."""
+    cv: float = Field(default=1.0, ge=0)
+    starts: float = Field(default=0.04, ge=0)
+    """The pull of the parameters' starts."""
+    mismatch: float = Field(default=0.0, ge=0)
+    """The gate area, in m², at which random mismatch equals the misfit. Smaller devices count for less."""
+
+
 class Stage(Strict):
     name: StageName
+    about: str = Field(default="", max_length=300)
     parameters: tuple[Name, ...]
     curves: tuple[Role, ...] = ROLES
+    devices: tuple[Group, ...] = ()
+    """By default, all of them."""
+    temperature: Literal["nominal", "all"] = "nominal"
+    needs: tuple[Evidence, ...] = ()
+    """What else the data must hold for the stage to run."""
+    weights: Weights = Weights()
     body: Literal["any", "nearest-zero", "stepped"] = "any"
     """nearest-zero: only the curves at the smallest body bias. stepped: all, if the data has several."""
     region: Literal["all", "on", "sub"] = "all"
@@ -36,6 +56,12 @@ class Stage(Strict):
 class Recipe(Strict):
     format: Literal[1]
     model: Name
+    about: str = ""
+    netlist: dict[str, Any] = Field(default_factory=dict)
+    """For a Verilog-A model that is not built in: its module, polarity, terminals, geometry and instance."""
+    derived: dict[Name, Formula] = Field(default_factory=dict)
+    parameters: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    """New parameters, and changes to single keys of the model's own."""
     stages: tuple[Stage, ...] = Field(min_length=1, max_length=100)
 
     @model_validator(mode="after")

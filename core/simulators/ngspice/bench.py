@@ -132,7 +132,13 @@ class _Sources:
 def _dc_bench(card: Card, lanes: list[_Lane]) -> Bench:
     steps = len(lanes[0].bias)
     sources, elements = _Sources(steps), ["vk k 0 0"]
-    for i, lane in enumerate(lanes):
+    # Repeats of one device, which a wafer has many of, share an instance.
+    keys = [
+        (instance_line(card, lane.sweep.device), lane.sweep.quantity, lane.bias.tobytes()) for lane in lanes
+    ]
+    distinct = dict(zip(keys, lanes, strict=True))
+    place = {key: i for i, key in enumerate(distinct)}
+    for i, lane in enumerate(distinct.values()):
         volts = {"g": lane.bias[:, VGS], "d": lane.bias[:, VDS], "b": lane.bias[:, VBS]}
         probed = "d" if lane.sweep.quantity == "id" else "b"
         drive = volts.pop(probed)
@@ -146,10 +152,10 @@ def _dc_bench(card: Card, lanes: list[_Lane]) -> Bench:
         temp=lanes[0].sweep.device.temp,
         elements=sources.elements + elements,
         analysis=f"dc vk 0 {steps - 1} 1",
-        vectors=[f"vp{i}#branch" for i in range(len(lanes))],
+        vectors=[f"vp{i}#branch" for i in range(len(distinct))],
         steps=steps,
-        doubles=steps * len(lanes),
-        take=np.concatenate([i * steps + lane.take for i, lane in enumerate(lanes)]),
+        doubles=steps * len(distinct),
+        take=np.concatenate([place[key] * steps + lane.take for key, lane in zip(keys, lanes, strict=True)]),
         put=np.concatenate([lane.first + np.arange(len(lane.take)) for lane in lanes]),
         factor=1.0,
     )
