@@ -17,6 +17,12 @@ need_product() {
 
 need_test_tools() {
     has git || apt_install git
+    need_postgresql
+}
+
+# The tests start a throw-away server of their own, so they need only the programs.
+need_postgresql() {
+    has initdb || compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null || apt_install postgresql
 }
 
 say() { printf '==> %s\n' "$*" >&2; }

@@ -5,9 +5,10 @@ import os
 import secrets
 import shutil
 import tempfile
+import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from unittest import mock
 
 from fetfit.core.exceptions import FetfitError
@@ -49,6 +50,40 @@ def connect(address: str | None = None, cpus: int | None = None) -> Iterator[int
             what = "Ray did not start" if address is None else f"Cannot join the Ray cluster at {address}"
             raise FetfitError(f"{what}: {error}") from error
         yield None if address else int(ray.cluster_resources()["CPU"])
+
+
+@contextmanager
+def watch_head(seconds: float, on_lost: Callable[[], None]) -> Iterator[None]:
+    """Call `on_lost`, from another thread, once the head has not answered for that long.
+
+    Left to itself, a driver waits a minute for its head, and some of its calls wait for ever.
+    """
+    import ray
+
+    done, answered = threading.Event(), threading.Event()
+
+    def ask() -> None:
+        while not done.wait(1):
+            with suppress(Exception):
+                ray.cluster_resources()
+                answered.set()
+
+    def judge() -> None:
+        silent = 0  # Counted, not timed: a process that was itself frozen has not lost its head.
+        while not done.wait(1):
+            silent = 0 if answered.is_set() else silent + 1
+            answered.clear()
+            if silent >= seconds:
+                return on_lost()
+
+    asker = threading.Thread(target=ask, daemon=True)
+    asker.start()
+    threading.Thread(target=judge, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
+        asker.join(1)
 
 
 def available_cpus() -> int:

@@ -26,14 +26,23 @@ class CancelledError(Exception):
     """The caller asked for the work to stop, and it has."""
 
 
+class WorkersLostError(FetfitError):
+    """The work may be sound: its workers died, or did not start."""
+
+
 class Pool:
     """Makes actors as work waits for them, which is also what makes a cluster's autoscaler add nodes.
 
     Callers are served in the order in which they came. An actor that has been idle for
-    `idle_seconds` gives its CPU back to the cluster.
+    `idle_seconds` gives its CPU back to the cluster. One older than `tenure_seconds` does so after
+    its present call, so that a pool that always has work does not starve others on its cluster.
     """
 
-    def __init__(self, limit: int | None = None, idle_seconds: float = 5.0) -> None:
+    def __init__(
+        self, limit: int | None = None, idle_seconds: float = 5.0, tenure_seconds: float | None = None
+    ) -> None:
+        self._tenure_seconds = tenure_seconds
+        self._born: dict[Actor, float] = {}
         self._limit, self._idle_seconds = limit or _MOST_ACTORS, idle_seconds
         self._changed = threading.Condition()
         self._starting: dict[Any, Actor] = {}
@@ -111,7 +120,7 @@ class Pool:
             if done.error is not None:
                 raise done.error
             return done.result
-        raise FetfitError(
+        raise WorkersLostError(
             f"The work lost its worker {ATTEMPTS} times. Check the machines' memory and Ray's logs."
         )
 
@@ -127,7 +136,7 @@ class Pool:
                         return actor
                     if self._failed_starts >= 3 * ATTEMPTS and not self._busy and not self._idle:
                         self._failed_starts = 0
-                        raise FetfitError(
+                        raise WorkersLostError(
                             "Ray's workers fail as they start. Install this fetfit on every node."
                         )
                     self._grow(len(self._waiting))
@@ -140,11 +149,16 @@ class Pool:
     def _release(self, actor: Actor, healthy: bool) -> None:
         with self._changed:
             self._busy.discard(actor)
-            if healthy:
-                self._idle.append((actor, time.monotonic()))
+            now = time.monotonic()
+            if healthy and (self._tenure_seconds is None or now - self._born[actor] < self._tenure_seconds):
+                self._idle.append((actor, now))
             else:
-                ray.kill(actor)
+                self._end(actor)
             self._changed.notify_all()
+
+    def _end(self, actor: Actor) -> None:
+        del self._born[actor]
+        ray.kill(actor)
 
     def _grow(self, wanted: int) -> None:
         while len(self._starting) + len(self._idle) < min(wanted, self._limit - len(self._busy)):
@@ -160,7 +174,7 @@ class Pool:
                 now = time.monotonic()
                 wanted_at = now if self._waiting or self._busy or not self._starting else wanted_at
                 while self._idle and now - self._idle[0][1] > self._idle_seconds:
-                    ray.kill(self._idle.popleft()[0])
+                    self._end(self._idle.popleft()[0])
                 while self._starting and now - wanted_at > self._idle_seconds + _START_SECONDS:
                     ray.kill(self._starting.popitem()[1])
                 starting = list(self._starting)
@@ -179,6 +193,7 @@ class Pool:
                 self._failed_starts += 1
             else:
                 self._failed_starts = 0
+                self._born[actor] = time.monotonic()
                 self._idle.append((actor, time.monotonic()))
             self._changed.notify_all()
 

@@ -1,0 +1,1 @@
+"""The gRPC server and its client, the job store and authentication."""

@@ -1,0 +1,221 @@
+"""A connection to a server, in the API's own messages. It rides out restarts, and raises the product's errors."""
+
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+import grpc
+
+from fetfit.core.exceptions import FetfitError, InputError, ToolError
+from fetfit.core.options import Options
+from fetfit.core.readers.files import DataFile
+from fetfit.service.addresses import CHUNK_BYTES, Address, read_pem
+from fetfit.service.errors import from_status
+from fetfit.service.messages import as_utf8, options_message, state_word
+from fetfit.v1 import extraction_service_pb2 as api
+from fetfit.v1 import job_pb2
+from fetfit.v1.dataset_pb2 import FileChunk
+from fetfit.v1.extraction_pb2 import Extraction
+from fetfit.v1.extraction_service_pb2_grpc import ExtractionServiceStub
+
+T = TypeVar("T")
+
+_FIRST_CONTACT_SECONDS = 5.0
+"""A server that has never answered is more likely a wrong address than a restart."""
+_RETRY_SECONDS = 0.25
+_OPTIONS = (
+    ("grpc.max_receive_message_length", 64 * 2**20),
+    ("grpc.initial_reconnect_backoff_ms", 250),
+    ("grpc.max_reconnect_backoff_ms", 2000),
+    ("grpc.use_local_subchannel_pool", 1),
+    ("grpc.keepalive_time_ms", 20_000),  # A watch is silent for long, and so is a server that has lost power.
+    ("grpc.http2.max_pings_without_data", 0),
+)
+
+
+@dataclass(frozen=True)
+class Credentials:
+    token: str | None = field(default=None, repr=False)
+    server_ca: Path | None = None
+    client_cert: Path | None = None
+    client_key: Path | None = None
+    plaintext: bool = False
+
+
+class Connection:
+    """`patience` is how long a server that has answered may be away. `say` is told when it goes and returns."""
+
+    def __init__(
+        self,
+        address: str,
+        credentials: Credentials,
+        patience: float,
+        say: Callable[[str], None] = lambda _: None,
+    ) -> None:
+        self._address, self._patience, self._say = Address.parse(address, "--server"), patience, say
+        token = (credentials.token or "").strip()
+        if not (token.isascii() and token.isprintable()):
+            raise InputError("The token has a line break or another odd character. Give just the token.")
+        self._metadata = (("authorization", f"Bearer {token}"),) if token else ()
+        self._channel = _channel(self._address, credentials)
+        self._stub = ExtractionServiceStub(self._channel)
+        self._answered = False
+        self._lost_at: float | None = None
+
+    def close(self) -> None:
+        self._channel.close()
+
+    def submit(self, files: Sequence[DataFile], options: Options) -> job_pb2.Job:
+        dataset = self._retried(lambda: self._stub.UploadDataset(_chunks(files), metadata=self._metadata))
+        job = job_pb2.Job(
+            extraction=Extraction(dataset=dataset.dataset.name, options=options_message(options))
+        )
+        try:
+            return self._call(
+                self._stub.CreateJob, api.CreateJobRequest(job=job, request_id=str(uuid.uuid4()))
+            ).job
+        except FetfitError:
+            self._drop(dataset.dataset.name)
+            raise
+
+    def get(self, job: str) -> job_pb2.Job:
+        return self._call(self._stub.GetJob, api.GetJobRequest(name=_name(job))).job
+
+    def jobs(self) -> Iterator[job_pb2.Job]:
+        request = api.ListJobsRequest()
+        while True:
+            response = self._call(self._stub.ListJobs, request)
+            yield from response.jobs
+            if not response.next_page_token:
+                return
+            request.page_token = response.next_page_token
+
+    def cancel(self, job: str) -> job_pb2.Job:
+        return self._call(self._stub.CancelJob, api.CancelJobRequest(name=_name(job))).job
+
+    def delete(self, job: str) -> None:
+        """Delete the job, and its data unless another job uses that."""
+        found = self.get(job)
+        self._call(self._stub.DeleteJob, api.DeleteJobRequest(name=found.name))
+        self._drop(getattr(found, found.WhichOneof("kind") or "extraction").dataset)
+
+    def watch(self, job: str, after: int = 0) -> Iterator[job_pb2.JobEvent]:
+        """Each event once, until the job ends."""
+        while True:
+            request = api.WatchJobRequest(name=_name(job), after_sequence=after)
+            stream = self._stub.WatchJob(request, metadata=self._metadata)
+            try:
+                for response in stream:
+                    self._heard()
+                    after = response.event.sequence
+                    yield response.event
+                return
+            except grpc.RpcError as error:
+                self._pause(error)
+                self.get(job)  # A queued job sends no event to show that the server is back.
+            finally:
+                stream.cancel()
+
+    def download(self, job: job_pb2.Job) -> dict[str, bytes]:
+        require_success(job)
+        names = [artifact.file_name for artifact in job.artifacts]
+        if odd := [name for name in names if Path(name).name != name or name.startswith(".")]:
+            raise FetfitError(
+                f"The server names a file {odd[0]!r}, which is no plain name. Tell its operator."
+            )
+        return {name: self._artifact(job.name, name) for name in names}
+
+    def _artifact(self, job: str, file_name: str) -> bytes:
+        request = api.DownloadArtifactRequest(job=job, file_name=file_name)
+        return self._retried(
+            lambda: b"".join(
+                piece.content for piece in self._stub.DownloadArtifact(request, metadata=self._metadata)
+            )
+        )
+
+    def _drop(self, dataset: str) -> None:
+        with suppress(grpc.RpcError):  # Then it is in use, or it expires.
+            self._stub.DeleteDataset(
+                api.DeleteDatasetRequest(name=dataset), metadata=self._metadata, timeout=30
+            )
+
+    def _call(self, method: "grpc.UnaryUnaryMultiCallable[Any, T]", request: Any) -> T:
+        return self._retried(lambda: method(request, metadata=self._metadata))
+
+    def _retried(self, call: Callable[[], T]) -> T:
+        while True:
+            try:
+                answer = call()
+            except grpc.RpcError as error:
+                self._pause(error)
+            else:
+                self._heard()
+                return answer
+
+    def _heard(self) -> None:
+        if self._answered and self._lost_at is not None:
+            self._say("The server is back.")
+        self._answered, self._lost_at = True, None
+
+    def _pause(self, error: grpc.RpcError) -> None:
+        """Wait before another try, or raise. A server that stops cancels the calls that it has left."""
+        if error.code() not in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
+            raise from_status(error) from None
+        if self._lost_at is None:
+            self._lost_at = time.monotonic()
+            if self._answered:
+                self._say(f"The server is away. Waiting up to {self._patience:g} s for it.")
+        patience = self._patience if self._answered else min(self._patience, _FIRST_CONTACT_SECONDS)
+        if time.monotonic() - self._lost_at >= patience:
+            self._lost_at = None
+            raise FetfitError(
+                f"The server at {self._address} does not answer. Check that it runs, and that --server-ca, "
+                f"--client-cert and --plaintext suit it. gRPC says: {error.details()}"
+            ) from None
+        time.sleep(_RETRY_SECONDS)
+
+
+def require_success(job: job_pb2.Job) -> None:
+    """If the job has no result, raise what a local run would have raised."""
+    errors = {
+        job_pb2.FAILURE_REASON_INVALID_INPUT: InputError,
+        job_pb2.FAILURE_REASON_TOOL_MISSING: ToolError,
+    }
+    if job.state == job_pb2.JOB_STATE_FAILED:
+        raise errors.get(job.failure.reason, FetfitError)(job.failure.message)
+    if job.state != job_pb2.JOB_STATE_SUCCEEDED:
+        raise FetfitError(
+            f"The job {job.name.removeprefix('jobs/')} has no result: it is {state_word(job.state)}."
+        )
+
+
+def _name(job: str) -> str:
+    return f"jobs/{as_utf8(job).removeprefix('jobs/')}"
+
+
+def _chunks(files: Sequence[DataFile]) -> Iterator[api.UploadDatasetRequest]:
+    for file in files:
+        for start in range(0, len(file.content) or 1, CHUNK_BYTES):
+            chunk = FileChunk(file_name=as_utf8(file.name), content=file.content[start : start + CHUNK_BYTES])
+            yield api.UploadDatasetRequest(file_chunk=chunk)
+
+
+def _channel(address: Address, credentials: Credentials) -> grpc.Channel:
+    """TLS, unless the server is on this machine or the user has said otherwise."""
+    ca = read_pem(credentials.server_ca, "--server-ca")
+    key, cert = (
+        read_pem(credentials.client_key, "--client-key"),
+        read_pem(credentials.client_cert, "--client-cert"),
+    )
+    if (key is None) != (cert is None):
+        raise InputError("--client-cert and --client-key go together. Give both.")
+    if credentials.plaintext and (ca or cert):
+        raise InputError("--plaintext turns TLS off, so certificates have no use. Give one or the other.")
+    options = [*_OPTIONS, ("grpc.enable_http_proxy", int(not address.is_loopback))]
+    if credentials.plaintext or (address.is_loopback and not (ca or cert)):
+        return grpc.insecure_channel(f"dns:///{address}", options)
+    return grpc.secure_channel(f"dns:///{address}", grpc.ssl_channel_credentials(ca, key, cert), options)

@@ -1,0 +1,91 @@
+"""One attempt at one job, from its lease to its end in the store."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from ray.exceptions import RayError, RayTaskError
+
+from fetfit.core.exceptions import FetfitError
+from fetfit.service.checker import load_inputs
+from fetfit.service.errors import Reason, as_refusal
+from fetfit.service.kinds import KINDS
+from fetfit.service.kinds.base import Attempt
+from fetfit.service.settings import Settings
+from fetfit.service.store import Store
+from fetfit.service.store.database import OUTAGES
+from fetfit.service.store.queue import Lease, LeaseLostError
+from fetfit.service.supervisor import tell_interruption
+from fetfit.service.telemetry import Sample, log, log_fault
+from fetfit.v1 import job_pb2
+from fetfit.workers.pool import CancelledError, Pool, WorkersLostError
+
+_REASONS = {
+    Reason.TOOL_MISSING: job_pb2.FAILURE_REASON_TOOL_MISSING,
+    Reason.NO_RESULT: job_pb2.FAILURE_REASON_NO_RESULT,
+}
+
+
+class Execution:
+    """Its thread ends soon after `stop` is set. Whoever sets it sees to the job's state."""
+
+    def __init__(
+        self, lease: Lease, settings: Settings, store: Store, pool: Pool, measure: Callable[[Sample], None]
+    ) -> None:
+        self.lease, self.stop = lease, threading.Event()
+        self._settings, self._store, self._pool, self._measure = settings, store, pool, measure
+        self._began = time.monotonic() - lease.run_seconds
+        self.thread = threading.Thread(target=self._main, name=f"job-{lease.job}", daemon=True)
+
+    @property
+    def run_seconds(self) -> float:
+        return time.monotonic() - self._began
+
+    def fail(self, reason: job_pb2.FailureReason.ValueType, message: str) -> None:
+        self._store.queue.fail(self.lease, job_pb2.Failure(reason=reason, message=message))
+        word = job_pb2.FailureReason.Name(reason).removeprefix("FAILURE_REASON_").lower()
+        log("job failed", logging.WARNING, job=self.lease.job, reason=word)
+        self._measure(Sample("jobs_ended", (self.lease.kind, "failed", word)))
+
+    def _main(self) -> None:
+        log("job started", job=self.lease.job, attempt=self.lease.attempt)
+        # If the store is away, the lease runs out, and the job is taken up again.
+        with suppress(LeaseLostError, *OUTAGES):
+            try:
+                self._run()
+            except (CancelledError, LeaseLostError, *OUTAGES):
+                log("job stopped", job=self.lease.job, attempt=self.lease.attempt)
+            except Exception as error:
+                if not self.stop.is_set():
+                    self._end_badly(error)
+
+    def _run(self) -> None:
+        job, checkpoints = self._store.queue.load(self.lease)
+        inputs = load_inputs(self._settings, self._store, self.lease.owner, job)
+        attempt = Attempt(self._pool, checkpoints, self.stop, self._record, self._measure)
+        outcome, files = KINDS[self.lease.kind].run(inputs, attempt)
+        self._store.queue.succeed(self.lease, outcome, files)
+        log("job succeeded", job=self.lease.job, seconds=round(self.run_seconds, 3))
+        self._measure(Sample("jobs_ended", (self.lease.kind, "succeeded", "")))
+        self._measure(Sample("job_seconds", (self.lease.kind,), self.run_seconds))
+
+    def _record(self, event: job_pb2.JobEvent, checkpoint: tuple[str, bytes] | None = None) -> None:
+        self._store.queue.record(self.lease, event, checkpoint)
+        if checkpoint:
+            log("job checkpointed", job=self.lease.job, checkpoint=checkpoint[0])
+
+    def _end_badly(self, error: Exception) -> None:
+        if isinstance(error, WorkersLostError | RayError) and not isinstance(error, RayTaskError):
+            why = str(error) if isinstance(error, WorkersLostError) else "It lost the Ray cluster."
+            lost = self._store.queue.interrupt(self.lease, why, self._settings.limits.attempts)
+            tell_interruption(lost, self._measure)
+        elif isinstance(error, FetfitError):
+            self.fail(
+                _REASONS.get(as_refusal(error).reason, job_pb2.FAILURE_REASON_INVALID_INPUT), str(error)
+            )
+        else:
+            log_fault("job met a fault", error, job=self.lease.job)
+            message = f"fetfit failed on this job ({type(error).__name__}). The server's log has the place."
+            self.fail(job_pb2.FAILURE_REASON_INTERNAL, message)

@@ -1,0 +1,55 @@
+"""What a kind of job is. The store, the queue, the leases and the event stream are the same for all."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+from fetfit.core.readers.files import DataFile
+from fetfit.service.settings import Settings
+from fetfit.service.telemetry import Sample
+from fetfit.v1.job_pb2 import Job, JobEvent
+
+if TYPE_CHECKING:
+    from fetfit.workers.pool import Pool
+
+
+class Recorder(Protocol):
+    def __call__(self, event: JobEvent, checkpoint: tuple[str, bytes] | None = None) -> None:
+        """Store an event, and in the same transaction a named checkpoint. Any thread may call it."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    job: Job
+    """As the client sent it."""
+    files: list[DataFile]
+    settings: Settings
+
+
+@dataclass(frozen=True)
+class Attempt:
+    pool: "Pool"
+    checkpoints: Mapping[str, bytes]
+    """Those of earlier attempts."""
+    stop: threading.Event
+    """Pass it to the pool: it is set on cancellation, at the time limit and at the end of a drain."""
+    record: Recorder
+    measure: Callable[[Sample], None]
+
+
+class Kind(ABC):
+    """Stateless. The server's own process imports it, so it imports Ray and SciPy inside its methods."""
+
+    @abstractmethod
+    def dataset(self, job: Job) -> str | None:
+        """The id of the dataset that the job reads. The job keeps it from being deleted."""
+
+    @abstractmethod
+    def check(self, inputs: Inputs) -> Job:
+        """Raise for any bad input, and give the job as clients will see it. It runs in a checker's process."""
+
+    @abstractmethod
+    def run(self, inputs: Inputs, attempt: Attempt) -> tuple[Job, Mapping[str, bytes]]:
+        """Do or resume the work, and give what to add to the job, and its artifacts by name."""

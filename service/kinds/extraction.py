@@ -1,0 +1,142 @@
+"""The job that fits one card."""
+
+import json
+import time
+from collections.abc import Mapping
+from importlib import metadata
+from itertools import count, takewhile
+from typing import TYPE_CHECKING
+
+from fetfit.core.exceptions import InputError
+from fetfit.core.models import model_names
+from fetfit.core.options import Options
+from fetfit.core.progress import Event, StageFinished, TrajectoryMoved
+from fetfit.core.readers import read_files
+from fetfit.core.result import StageResult
+from fetfit.service.errors import Reason, RefusalError, as_refusal, invalid_field
+from fetfit.service.kinds.base import Attempt, Inputs, Kind
+from fetfit.service.messages import event_message, options_of, to_message
+from fetfit.service.names import resource_id
+from fetfit.service.telemetry import Sample
+from fetfit.v1 import extraction_pb2
+from fetfit.v1.job_pb2 import Job
+
+if TYPE_CHECKING:
+    from fetfit.strategies.plan import Plan
+
+_DATASET, _OPTIONS = "job.extraction.dataset", "job.extraction.options"
+_NEWS_SECONDS = 1.0
+
+
+class Extraction(Kind):
+    def dataset(self, job: Job) -> str:
+        return resource_id(job.extraction.dataset, "datasets", _DATASET)
+
+    def check(self, inputs: Inputs) -> Job:
+        plan = _plan(inputs)
+        devices, curves = plan.subject.measurements.devices, plan.subject.measurements.curves
+        seen = extraction_pb2.Extraction(
+            dataset=inputs.job.extraction.dataset,
+            options=inputs.job.extraction.options,
+            plan=extraction_pb2.ExtractionPlan(
+                model_title=plan.card.model.title,
+                device_count=len(devices),
+                curve_count=len(curves),
+                point_count=sum(map(len, curves)),
+                first_device=devices[0].name,
+                stages=[stage.name for stage in plan.stages],
+            ),
+        )
+        for _, value in seen.options.ListFields():
+            if isinstance(value, extraction_pb2.CardText | extraction_pb2.RecipeText):
+                value.text = ""
+        return Job(extraction=seen)
+
+    def run(self, inputs: Inputs, attempt: Attempt) -> tuple[Job, Mapping[str, bytes]]:
+        from fetfit.workers.extraction import run_extraction
+
+        plan = _plan(inputs)
+        names = takewhile(attempt.checkpoints.__contains__, map(_checkpoint_name, count()))
+        finished = [StageResult(**json.loads(attempt.checkpoints[name])) for name in names]
+        watcher = _Watcher(attempt, plan.options.model, len(finished))
+        outputs = run_extraction(plan, attempt.pool, watcher, finished, attempt.stop)
+        values = outputs.result.model_dump() | {"quality": f"QUALITY_{outputs.result.quality.upper()}"}
+        result = to_message(extraction_pb2.ExtractionResult, values)
+        return Job(extraction=extraction_pb2.Extraction(result=result)), outputs.files()
+
+
+def _checkpoint_name(stage: int) -> str:
+    """Another release may plan other stages, so it starts anew."""
+    return f"{metadata.version('fetfit')}/stage/{stage}"
+
+
+class _Watcher:
+    def __init__(self, attempt: Attempt, model: str, finished: int) -> None:
+        self._attempt, self._model, self._finished = attempt, model, finished
+        self._told: dict[int, float] = {}
+
+    def __call__(self, event: Event) -> None:
+        if isinstance(event, StageFinished):
+            self._finish(event)
+        elif not isinstance(event, TrajectoryMoved) or self._is_due(event.index):
+            self._attempt.record(event_message(event))
+
+    def _is_due(self, trajectory: int) -> bool:
+        now = time.monotonic()
+        if trajectory in self._told and now - self._told[trajectory] < _NEWS_SECONDS:
+            return False
+        self._told[trajectory] = now
+        return True
+
+    def _finish(self, event: StageFinished) -> None:
+        stage = event.result
+        content = json.dumps(stage.model_dump()).encode()  # pydantic's own JSON would lose an infinite cost.
+        self._attempt.record(event_message(event), (_checkpoint_name(self._finished), content))
+        self._finished += 1
+        if stage.trajectories:
+            measure, model = self._attempt.measure, (self._model,)
+            measure(Sample("stage_seconds", (*model, stage.strategy), stage.seconds))
+            measure(Sample("simulations", model, sum(found.simulations for found in stage.trajectories)))
+            measure(Sample("simulation_failures", model, sum(found.failures for found in stage.trajectories)))
+
+
+def _plan(inputs: Inputs) -> "Plan":
+    from fetfit.strategies.plan import plan_extraction
+
+    options, limits = options_of(inputs.job.extraction.options, _OPTIONS), inputs.settings.limits
+    # Checked here too, so that a model's name can never be taken for a path or a source on the server.
+    if options.model not in (models := sorted({*model_names(), *inputs.settings.verilog_a})):
+        message = f"There is no model {options.model!r}. Choose one of {', '.join(models)}."
+        raise invalid_field(f"{_OPTIONS}.model", message)
+    try:
+        measurements = read_files(inputs.files)
+    except InputError as error:
+        raise as_refusal(error, _DATASET) from None
+    _limit(sum(map(len, measurements.curves)), limits.points, "points", _DATASET)
+    try:
+        plan = plan_extraction(measurements, options, inputs.settings.verilog_a.get(options.model))
+    except InputError as error:
+        raise as_refusal(error, _blamed(str(error), options)) from None
+    trajectories = sum(stage.trajectories for stage in plan.stages if stage.parameters)
+    _limit(trajectories, limits.trajectories, "trajectories over all its stages", f"{_OPTIONS}.trajectories")
+    return plan
+
+
+def _limit(amount: int, limit: int, what: str, field: str) -> None:
+    if amount > limit:
+        message = f"The job has {amount:,} {what}, and this server's limit is {limit:,}. Ask for less."
+        raise RefusalError(Reason.TOO_LARGE, message, field)
+
+
+def _blamed(message: str, options: Options) -> str:
+    """The field at fault. A message starts with the file or the option that it is about."""
+    starts = {
+        "pinned": "--set",
+        "holdout": "--holdout",
+        "strategy": "There is no strategy",
+        "name": f"{options.name!r} cannot be a name",
+        "card": options.card and options.card.file,
+        "recipe": options.recipe and options.recipe.file,
+    }
+    field = next((name for name, start in starts.items() if start and message.startswith(start)), None)
+    return f"{_OPTIONS}.{field}" if field else "job.extraction"

@@ -1,0 +1,125 @@
+"""The product's values as the API's messages, and back. Fields are matched by name."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
+from pydantic import ValidationError
+
+from fetfit.core import progress
+from fetfit.core.exceptions import invalid
+from fetfit.core.options import Options
+from fetfit.core.result import StageResult
+from fetfit.service.errors import invalid_field
+from fetfit.v1 import extraction_pb2, job_pb2
+
+M = TypeVar("M", bound=Message)
+
+ENDED = (job_pb2.JOB_STATE_SUCCEEDED, job_pb2.JOB_STATE_FAILED, job_pb2.JOB_STATE_CANCELLED)
+
+
+def state_word(state: job_pb2.JobState.ValueType) -> str:
+    return job_pb2.JobState.Name(state).removeprefix("JOB_STATE_").lower()
+
+
+def state_number(word: str) -> job_pb2.JobState.ValueType:
+    return job_pb2.JobState.Value(f"JOB_STATE_{word.upper()}")
+
+
+def to_message(cls: type[M], values: Mapping[str, Any]) -> M:
+    """Those of the values for which the message has a field."""
+    return cls(**_known(cls.DESCRIPTOR, values))
+
+
+def _known(descriptor: Any, values: Mapping[str, Any]) -> dict[str, Any]:
+    known = {}
+    for field in descriptor.fields:
+        value, inner = values.get(field.name), field.message_type
+        if value is not None and inner is not None and not inner.GetOptions().map_entry:
+            value = [_known(inner, item) for item in value] if field.is_repeated else _known(inner, value)
+        known[field.name] = as_utf8(value) if isinstance(value, str) else value
+    return known
+
+
+def as_utf8(text: str) -> str:
+    """A file's name may hold bytes that are no text."""
+    return text.encode(errors="replace").decode()
+
+
+def to_values(message: Message) -> dict[str, Any]:
+    """Every field but the optional ones that are absent."""
+    values = {}
+    descriptor: Any = message.DESCRIPTOR
+    for field in descriptor.fields:
+        if field.has_presence and not message.HasField(field.name):
+            continue
+        value, inner = getattr(message, field.name), field.message_type
+        if inner is None:
+            values[field.name] = list(value) if field.is_repeated else value
+        elif inner.GetOptions().map_entry:
+            values[field.name] = dict(value)
+        else:
+            values[field.name] = (
+                [to_values(item) for item in value] if field.is_repeated else to_values(value)
+            )
+    return values
+
+
+def options_message(options: Options) -> extraction_pb2.ExtractionOptions:
+    # Pins are a list because their order is their order on the card, and a map has none.
+    pins = [{"name": n, "text" if isinstance(v, str) else "number": v} for n, v in options.pinned.items()]
+    return to_message(extraction_pb2.ExtractionOptions, options.model_dump() | {"pinned": pins})
+
+
+def options_of(message: extraction_pb2.ExtractionOptions, field: str) -> Options:
+    pins: dict[str, float | str] = {}
+    for index, pin in enumerate(message.pinned):
+        which = pin.WhichOneof("value")
+        if which is None or pin.name.strip().lower() in {name.strip().lower() for name in pins}:
+            raise invalid_field(f"{field}.pinned[{index}]", f"Give the pin {pin.name!r} exactly one value.")
+        pins[pin.name] = getattr(pin, which)
+    try:
+        return Options(**to_values(message) | {"pinned": pins})
+    except ValidationError as error:
+        raise invalid_field(
+            f"{field}.{error.errors()[0]['loc'][0]}", str(invalid("Options", error))
+        ) from None
+
+
+def event_message(event: progress.Event) -> job_pb2.JobEvent:
+    match event:
+        case progress.StageStarted():
+            values = {"stage_started": asdict(event)}
+        case progress.TrajectoryMoved():
+            values = {"trajectory_moved": asdict(event)}
+        case progress.StageFinished():
+            values = {"stage_finished": event.result.model_dump()}
+        case progress.Verifying():
+            values = {"verification_started": {}}
+    return to_message(job_pb2.JobEvent, values)
+
+
+def event_of(message: job_pb2.JobEvent) -> progress.Event | None:
+    """None for an event that a local run does not have."""
+    match message.WhichOneof("event"):
+        case "stage_started":
+            return progress.StageStarted(**to_values(message.stage_started))
+        case "trajectory_moved":
+            return progress.TrajectoryMoved(**to_values(message.trajectory_moved))
+        case "stage_finished":
+            values = to_values(message.stage_finished)
+            values["trajectories"] = [found | {"steps": []} for found in values["trajectories"]]
+            return progress.StageFinished(StageResult(**values))
+        case "verification_started":
+            return progress.Verifying()
+    return None
+
+
+def event_values(message: job_pb2.JobEvent) -> dict[str, Any]:
+    """Flat, for a line of JSON."""
+    kind = message.WhichOneof("event")
+    values = to_values(getattr(message, kind)) if kind else {}
+    if kind == "state_changed":
+        values["state"] = state_word(message.state_changed.state)
+    return {"sequence": message.sequence, "time": message.create_time.ToJsonString(), "event": kind, **values}

@@ -1,0 +1,120 @@
+"""The API's methods. Each is given its caller's identity, and raises to refuse."""
+
+import re
+from asyncio import to_thread
+from collections.abc import AsyncIterator
+
+from fetfit.service import catalog, uploads
+from fetfit.service.addresses import CHUNK_BYTES
+from fetfit.service.checker import Checkers, check_job
+from fetfit.service.errors import invalid_field
+from fetfit.service.kinds import KINDS
+from fetfit.service.messages import ENDED, state_word
+from fetfit.service.names import page_request, page_token, resource_id
+from fetfit.service.settings import Settings
+from fetfit.service.store import Store
+from fetfit.service.store.jobs import Submission
+from fetfit.service.telemetry import Metrics, Sample, log
+from fetfit.service.watching import Watches
+from fetfit.v1 import extraction_service_pb2 as api
+from fetfit.v1.job_pb2 import Job, JobState
+
+
+class Methods:
+    def __init__(
+        self, settings: Settings, store: Store, checkers: Checkers, watches: Watches, metrics: Metrics
+    ) -> None:
+        self._settings, self._jobs, self._datasets = settings, store.jobs, store.datasets
+        self._checkers, self._watches, self._metrics = checkers, watches, metrics
+
+    async def upload_dataset(
+        self, owner: str, requests: AsyncIterator[api.UploadDatasetRequest]
+    ) -> api.UploadDatasetResponse:
+        dataset = await uploads.receive(requests, owner, self._datasets, self._settings.limits)
+        log("dataset uploaded", dataset=dataset.name, owner=owner, bytes=dataset.size_bytes)
+        return api.UploadDatasetResponse(dataset=dataset)
+
+    async def list_datasets(self, owner: str, request: api.ListDatasetsRequest) -> api.ListDatasetsResponse:
+        size, before = page_request(request.page_size, request.page_token)
+        datasets, before = await to_thread(self._datasets.page, owner, size, before)
+        return api.ListDatasetsResponse(datasets=datasets, next_page_token=page_token(before))
+
+    async def delete_dataset(
+        self, owner: str, request: api.DeleteDatasetRequest
+    ) -> api.DeleteDatasetResponse:
+        await to_thread(self._datasets.delete, owner, resource_id(request.name, "datasets", "name"))
+        log("dataset deleted", dataset=request.name, owner=owner)
+        return api.DeleteDatasetResponse()
+
+    async def create_job(self, owner: str, request: api.CreateJobRequest) -> api.CreateJobResponse:
+        kind, limits = request.job.WhichOneof("kind"), self._settings.limits
+        if kind is None:
+            raise invalid_field("job", f"Say what the job is: set {' or '.join(KINDS)}.")
+        if not re.fullmatch(r"[ -~]{0,128}", request.request_id):
+            raise invalid_field("request_id", "Give up to 128 printable ASCII characters, such as a UUID.")
+        asked = Job(**{kind: getattr(request.job, kind)})
+        submission = Submission(owner, request.request_id or None, asked, KINDS[kind].dataset(asked))
+        job = await to_thread(self._jobs.precheck, submission, limits)
+        if job is None:
+            view = await self._checkers.call(owner, check_job, owner, asked)
+            job = await to_thread(self._jobs.create, submission, view, limits)
+            log("job created", job=job.name.removeprefix("jobs/"), kind=kind, owner=owner)
+        return api.CreateJobResponse(job=self._dated(job))
+
+    async def get_job(self, owner: str, request: api.GetJobRequest) -> api.GetJobResponse:
+        job = await to_thread(self._jobs.get, owner, resource_id(request.name, "jobs", "name"))
+        return api.GetJobResponse(job=self._dated(job))
+
+    async def list_jobs(self, owner: str, request: api.ListJobsRequest) -> api.ListJobsResponse:
+        size, before = page_request(request.page_size, request.page_token)
+        if request.state not in JobState.values():
+            raise invalid_field("state", f"There is no state {request.state}.")
+        state = state_word(request.state) if request.state else None
+        jobs, before = await to_thread(self._jobs.page, owner, size, before, state)
+        return api.ListJobsResponse(jobs=map(self._dated, jobs), next_page_token=page_token(before))
+
+    async def cancel_job(self, owner: str, request: api.CancelJobRequest) -> api.CancelJobResponse:
+        name = resource_id(request.name, "jobs", "name")
+        job, changed = await to_thread(self._jobs.cancel, owner, name)
+        if changed:
+            log("job cancelled", job=name, owner=owner)
+            self._metrics.take(Sample("jobs_ended", (str(job.WhichOneof("kind")), "cancelled", "")))
+        return api.CancelJobResponse(job=self._dated(job))
+
+    async def delete_job(self, owner: str, request: api.DeleteJobRequest) -> api.DeleteJobResponse:
+        name = resource_id(request.name, "jobs", "name")
+        await to_thread(self._jobs.delete, owner, name)
+        log("job deleted", job=name, owner=owner)
+        return api.DeleteJobResponse()
+
+    async def watch_job(
+        self, owner: str, request: api.WatchJobRequest
+    ) -> AsyncIterator[api.WatchJobResponse]:
+        name = resource_id(request.name, "jobs", "name")
+        last = (await to_thread(self._jobs.get, owner, name)).last_sequence
+        if not 0 <= request.after_sequence <= last:
+            raise invalid_field("after_sequence", f"The job has {last} events. Give a number from 0 to that.")
+        async for event in self._watches.follow(owner, name, request.after_sequence):
+            yield api.WatchJobResponse(event=event)
+
+    async def download_artifact(
+        self, owner: str, request: api.DownloadArtifactRequest
+    ) -> AsyncIterator[api.DownloadArtifactResponse]:
+        name = resource_id(request.job, "jobs", "job")
+        content = await to_thread(self._jobs.artifact, owner, name, request.file_name)
+        for start in range(0, len(content), CHUNK_BYTES):
+            yield api.DownloadArtifactResponse(content=content[start : start + CHUNK_BYTES])
+
+    async def list_models(self, owner: str, _: api.ListModelsRequest) -> api.ListModelsResponse:
+        return await to_thread(catalog.list_models, self._settings)
+
+    async def list_recipes(self, owner: str, _: api.ListRecipesRequest) -> api.ListRecipesResponse:
+        return await to_thread(catalog.list_recipes)
+
+    async def simulate(self, owner: str, request: api.SimulateRequest) -> api.SimulateResponse:
+        return await self._checkers.call(owner, catalog.simulate, request)
+
+    def _dated(self, job: Job) -> Job:
+        if job.state in ENDED and (kept := self._settings.retention_seconds):
+            job.expire_time.FromMicroseconds(job.end_time.ToMicroseconds() + round(kept * 1e6))
+        return job

@@ -1,0 +1,107 @@
+"""Connections, transactions and migrations: all that differs between SQLite and PostgreSQL."""
+
+import secrets
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.exc import ArgumentError, DBAPIError, InterfaceError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
+
+from fetfit.core.exceptions import FetfitError, InputError
+
+OUTAGES = (OperationalError, InterfaceError, PoolTimeoutError)
+"""What a database that is away raises. Trying again may help."""
+
+_LOCK = int.from_bytes(b"fetfit")
+_PRAGMAS = ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "secure_delete=ON")
+
+
+def new_id() -> str:
+    return secrets.token_hex(8)
+
+
+class Database:
+    def __init__(self, url: str, clock: Callable[[], float]) -> None:
+        self.now = clock
+        self.engine = _engine(url)
+        self._sqlite = self.engine.dialect.name == "sqlite"
+
+    @contextmanager
+    def read(self) -> Iterator[sa.Connection]:
+        with self.engine.connect() as connection:
+            yield connection
+
+    @contextmanager
+    def write(self, alone: bool = False) -> Iterator[sa.Connection]:
+        """A transaction. Those that are `alone` take turns, across replicas; in SQLite all do."""
+        with self.engine.begin() as connection:
+            if self._sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            elif alone:
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_LOCK)))
+            yield connection
+
+    def migrate(self) -> None:
+        """Bring the schema up to date."""
+        from alembic import command
+        from alembic.config import Config
+        from alembic.util import CommandError
+
+        config = Config()
+        folder = Path(__file__).with_name("migrations")
+        config.set_main_option("script_location", str(folder).replace("%", "%%"))
+        try:
+            with self.write(alone=True) as connection:
+                config.attributes["connection"] = connection
+                command.upgrade(config, "head")
+        except CommandError as error:
+            raise FetfitError(f"A newer fetfit has written this database ({error}). Upgrade.") from None
+        except DBAPIError as error:
+            raise FetfitError(f"The database cannot be used: {str(error.orig).strip()}") from None
+
+
+def _engine(text: str) -> sa.Engine:
+    try:
+        url = sa.make_url(text)
+    except (ArgumentError, ValueError):
+        url = sa.make_url("unknown://")
+    # Errors must not quote a statement's values, which are users' data.
+    options: dict[str, Any] = {"hide_parameters": True, "pool_size": 8, "max_overflow": 8}
+    if url.get_backend_name() in ("postgresql", "postgres"):
+        # Without these, a frozen replica would hold its row locks, and a lost host its caller, for hours.
+        patience = {
+            "connect_timeout": "10",
+            "tcp_user_timeout": "30000",
+            "options": "-c idle_in_transaction_session_timeout=30s",
+        }
+        url = url.set(drivername="postgresql+psycopg", query={**patience, **url.query})
+        return sa.create_engine(url, pool_pre_ping=True, **options)
+    if url.drivername != "sqlite" or url.database in (None, "", ":memory:"):
+        raise InputError("--database: write postgresql://USER@HOST/NAME or sqlite:///PATH.")
+    engine = sa.create_engine(url, connect_args={"timeout": 30, "isolation_level": None}, **options)
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: Any, _: Any) -> None:
+        for pragma in _PRAGMAS:
+            connection.execute(f"PRAGMA {pragma}")
+
+    return engine
+
+
+def page(
+    connection: sa.Connection, table: sa.Table, where: list[Any], size: int, before: int | None
+) -> tuple[list[sa.Row[Any]], int | None]:
+    """Rows newest first, and the `before` of the next page. Rows that come or go shift no page."""
+    if before is not None:
+        where = [*where, table.c.number < before]
+    rows = connection.execute(table.select().where(*where).order_by(table.c.number.desc()).limit(size + 1))
+    found = list(rows)
+    return found[:size], found[size - 1].number if len(found) > size else None
+
+
+def set_time(stamp: Any, seconds: float | None) -> None:
+    if seconds is not None:
+        stamp.FromMicroseconds(round(seconds * 1e6))
