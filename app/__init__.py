@@ -9,7 +9,19 @@ The names listed here are the public API. The subpackages are internal and chang
 """
 
 from fetfit._api import Extraction, extract
+from fetfit._cards import Simulation, convert, simulate, verify
 from fetfit.core.exceptions import FetfitError, InputError, ToolError
 from fetfit.core.result import Result
 
-__all__ = ["Extraction", "FetfitError", "InputError", "Result", "ToolError", "extract"]
+__all__ = [
+    "Extraction",
+    "FetfitError",
+    "InputError",
+    "Result",
+    "Simulation",
+    "ToolError",
+    "convert",
+    "extract",
+    "simulate",
+    "verify",
+]

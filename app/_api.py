@@ -33,7 +33,7 @@ class Extraction:
         return self._outputs.report
 
     def save(self, folder: StrPath) -> list[Path]:
-        """Write card.lib, result.json, report.html and any compiled model, and give their paths."""
+        """Write the cards, result.json, report.html and any compiled model, and give their paths."""
         return write_files(Path(folder), self._outputs.files())
 
     def __repr__(self) -> str:
@@ -51,6 +51,10 @@ def extract(
     floor: float | None = None,
     vgs_min: float = 0.0,
     trajectories: int | None = None,
+    card: StrPath | None = None,
+    card_name: str | None = None,
+    card_section: str | None = None,
+    allow_unknown: bool = False,
     recipe: StrPath | None = None,
     holdout: str | float | Sequence[str] = (),
     verilog_a: StrPath | None = None,
@@ -63,6 +67,7 @@ def extract(
     for bad input, ToolError when ngspice or the compiler is missing, and FetfitError otherwise.
     """
     from fetfit import _local
+    from fetfit.core.cards.files import starting_card
     from fetfit.core.readers import read_measurements
     from fetfit.core.recipes.files import recipe_file
     from fetfit.strategies.plan import plan_extraction
@@ -76,6 +81,7 @@ def extract(
         floor=floor,
         vgs_min=vgs_min,
         trajectories=trajectories,
+        card=starting_card(card, card_name, card_section, allow_unknown),
         recipe=None if recipe is None else recipe_file(recipe),
         holdout=[str(holdout)] if isinstance(holdout, str | float | int) else holdout,
     )

@@ -1,6 +1,7 @@
 """The files that an extraction gives."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,9 +15,11 @@ class Outputs:
     result: Result
     report: str = field(repr=False)
     osdi: bytes | None = field(default=None, repr=False)
+    translations: Mapping[str, str] = field(default_factory=dict, repr=False)
+    """The card for other simulators, by file name."""
 
     def files(self) -> dict[str, bytes]:
-        files = {"card.lib": self.card.encode()}
+        files = {name: text.encode() for name, text in {"card.lib": self.card, **self.translations}.items()}
         if self.osdi is not None:
             files[f"{self.result.model}.osdi"] = self.osdi
         files["report.html"] = self.report.encode()

@@ -134,7 +134,7 @@ def check_loads(card: Card, device: Device, pinned: Mapping[str, float]) -> None
 
 def _checked(row: Floats, sweeps: Sequence[Sweep], log: list[str]) -> list[Floats]:
     if np.isnan(row).any():
-        raise FetfitError(f"The card does not simulate at the measured biases. {complaint(log)}".strip())
+        raise FetfitError(f"The card does not simulate at these biases. {complaint(log)}".strip())
     return split(row, sweeps)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from fetfit.core.cards.card import Card
 from fetfit.core.cards.write import card_text, instance_line
+from fetfit.core.conclusion import outputs_of
 from fetfit.core.groups import sort_devices
 from fetfit.core.outputs import Outputs
 from fetfit.core.result import DeviceResult, ParameterResult, Result, SkippedFile, StageResult
@@ -21,8 +22,6 @@ _AT_BOUND = 1e-3
 
 
 def conclude(plan: Plan, stages: Sequence[StageResult], seconds: float) -> Outputs:
-    from fetfit.core.report import render_report  # Matplotlib is slow to load, and only this needs it.
-
     subject, values = plan.subject, fitted_values(stages)
     card = plan.card_with(values)
     text = card_text(card, _heading(plan))
@@ -53,7 +52,7 @@ def conclude(plan: Plan, stages: Sequence[StageResult], seconds: float) -> Outpu
         skipped_files=[SkippedFile(file=s.file, reason=s.reason) for s in subject.measurements.skipped],
         seconds=seconds,
     )
-    return Outputs(text, result, render_report(result, verification.comparisons, text), card.osdi)
+    return outputs_of(result, verification, text)
 
 
 def _devices(plan: Plan, verification: Verification) -> list[DeviceResult]:

@@ -4,9 +4,10 @@ from typing import Annotated
 
 import typer
 
-from fetfit._cli import arguments
+from fetfit._cli import arguments, card_arguments
 from fetfit._cli.progress import Progress
 from fetfit._cli.summary import print_summary
+from fetfit.core.cards.files import starting_card
 from fetfit.core.options import Options
 from fetfit.core.outputs import check_folder, write_files
 from fetfit.core.readers import read_measurements
@@ -29,6 +30,10 @@ def extract(
         int | None,
         typer.Option(metavar="N", help="Optimizers for each stage. By default, as the recipe says."),
     ] = None,
+    card: card_arguments.StartFile = None,
+    card_name: card_arguments.CardName = None,
+    card_section: card_arguments.CardSection = None,
+    allow_unknown: card_arguments.AllowUnknown = False,
     recipe: Annotated[
         str | None, typer.Option(metavar="FILE", help="Your own stages and bounds; see `fetfit recipe`.")
     ] = None,
@@ -53,6 +58,7 @@ def extract(
         floor=arguments.parse_floor(floor),
         vgs_min=vgs_min,
         trajectories=trajectories,
+        card=starting_card(card, card_name, card_section, allow_unknown),
         recipe=None if recipe is None else recipe_file(recipe),
         holdout=holdout or (),
     )

@@ -8,15 +8,18 @@ from typing import Annotated
 
 import typer
 
+from fetfit._cli.convert import convert
 from fetfit._cli.doctor import doctor
 from fetfit._cli.extract import extract
 from fetfit._cli.inspect import inspect
+from fetfit._cli.simulate import simulate
+from fetfit._cli.verify import verify
 from fetfit.core.exceptions import FetfitError, InputError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (extract, inspect, doctor):
+for command in (extract, inspect, verify, simulate, convert, doctor):
     app.command()(command)
 
 

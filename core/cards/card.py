@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+from fetfit.core.cards.dialects import release_run
 from fetfit.core.exceptions import InputError
 from fetfit.core.measurements import Polarity
 from fetfit.core.models.model import Model
@@ -44,4 +45,6 @@ class Card:
                 raise InputError(f"The parameter {name} is {value}. Give it a finite value.")
 
     def updated(self, values: Mapping[str, float]) -> Self:
-        return replace(self, parameters={**self.parameters, **values})
+        """New values are found with the equations that run here, so the card then names their release."""
+        version = release_run(self.model, self.version)
+        return replace(self, parameters={**self.parameters, **values}, version=version)

@@ -23,10 +23,17 @@ class Dialect:
     """The release that fetfit runs, where the model's file does not say."""
     devices: Mapping[str, str] = field(default_factory=dict)
     """The code that ngspice runs for each version. It runs no other version."""
+    oldest: str | None = None
+    """The release whose equations run all earlier versions."""
+    since: Mapping[str, str] = field(default_factory=dict)
+    """Parameters that only a later release has, with that release."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     idle: Mapping[str, float | None] = field(default_factory=dict)
     """Parameters that the model has elsewhere, with the value at which each leaves the channel's
     current alone; None if every value does."""
+
+    def is_idle(self, name: str, value: float) -> bool:
+        return name in self.idle and self.idle[name] in (None, value)
 
 
 _VTHO = {f"{prefix}vtho": f"{prefix}vth0" for prefix in ("", "l", "w", "p")}
@@ -36,6 +43,7 @@ _BIN_LIMITS = dict.fromkeys(("lmin", "lmax", "wmin", "wmax"))
 _HSPICE_IDLE = {
     **dict.fromkeys(("cta", "ctp", "pta", "ptp", "php", "n", "tlevc", "cjgate")),
     **dict.fromkeys(("binflag", "tlev", "xl", "xw", "sfvtflag", "vfbflag", "nqsmod"), 0.0),
+    **dict.fromkeys(("acm", "hdif", "ldif", "rd", "rs", "rdc", "rsc"), 0.0),
 }
 
 _DIALECTS = {
@@ -53,6 +61,7 @@ _DIALECTS = {
         levels=(14,),
         devices={f"4.{minor}": "bsim4v5" for minor in range(6)}
         | {"4.6": "bsim4v6", "4.7": "bsim4v7", "4.8": "bsim4"},
+        oldest="4.5",
         aliases=_BSIM_ALIASES,
         idle=_HSPICE_IDLE,
     ),
@@ -65,6 +74,7 @@ _DIALECTS = {
         levels=(107, 108, 110, 111),  # Xyce's.
         names=("bsimcmg_va",),
         release="111",
+        since={"wgaa": "111.2.1"},
         aliases={"tref": "tnom"},
         idle={"capmod": None, "nseg": None, "coremod": 0.0, "prwg": 0.0, **_BIN_LIMITS},
     ),
@@ -79,6 +89,17 @@ def release_of(model: Model) -> str | None:
     """The release that fetfit runs, as `dotted` writes it."""
     release = model.version or dialect_of(model).release
     return dotted(release) if release else None
+
+
+def release_run(model: Model, version: str | None) -> str | None:
+    """The release whose equations run a card of this version. None is the model's own."""
+    dialect, own = dialect_of(model), release_of(model)
+    if version is None or own is None:
+        return version
+    if dialect.devices:
+        return max(version, dialect.oldest or version)
+    # The user's Verilog-A may be any minor release.
+    return version if model.module and version.split(".")[0] == own.split(".")[0] else None
 
 
 def dotted(version: str) -> str:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from fetfit.core.cards.dialects import decimal, dialect_of, dotted, release_of
+from fetfit.core.cards.dialects import decimal, dialect_of, dotted
 from fetfit.core.cards.library import Entry
 from fetfit.core.cards.statements import Pair, shown
 from fetfit.core.cards.values import Values
@@ -123,23 +123,6 @@ class Head:
 
     def _error(self, rest: str) -> InputError:
         return InputError(f"{self.file}, line {self.entry.statement.line}: {shown(self.entry.name)} {rest}")
-
-
-def release_note(model: Model, version: str | None) -> str | None:
-    """What to say when the card was made for other equations than those that run it."""
-    runs, devices = release_of(model), dialect_of(model).devices
-    if not version or not runs or version == runs:
-        return None
-    if devices:
-        is_nearest = model.device == devices.get("4.5") and version < "4.5"
-        return f"The card is for {model.title} {version}; ngspice runs it as 4.5." if is_nearest else None
-    if version.partition(".")[0] == runs.partition(".")[0] and model.module:
-        return None
-    return (
-        f"The card is for {model.title} {version}, but runs here with the equations of {runs}"
-        f"{' unless your --verilog-a is another release' if model.module else ''}. "
-        "Its currents may differ from those in a simulator that has its own release."
-    )
 
 
 def _titles(models: list[Model]) -> str:

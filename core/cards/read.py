@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from fetfit.core.cards.card import NAME, Card
-from fetfit.core.cards.dialects import dialect_of, release_of
-from fetfit.core.cards.identify import HEAD, Head, release_note
+from fetfit.core.cards.dialects import dialect_of, release_of, release_run
+from fetfit.core.cards.identify import HEAD, Head
 from fetfit.core.cards.library import Entry, Library
-from fetfit.core.cards.statements import MAX_CHARACTERS, Pair, shown, too_large
+from fetfit.core.cards.statements import Pair, shown
 from fetfit.core.cards.values import Values
 from fetfit.core.exceptions import InputError, suggestion
 from fetfit.core.measurements import Polarity
@@ -16,24 +16,6 @@ from fetfit.core.models.installed import InstalledModel
 from fetfit.core.options import StartCard
 
 _MAX_NAMED = 8
-
-
-def load_card(
-    path: Path, name: str | None = None, section: str | None = None, allow_unknown: bool = False
-) -> StartCard:
-    """A file's text, for `read_card`."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_CHARACTERS + 1)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Give the file that holds the card.") from None
-    if len(data) > MAX_CHARACTERS:
-        raise too_large(str(path))
-    # Only comments hold more than ASCII, so a legacy code page needs no guessing.
-    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8", errors="replace")
-    return StartCard(
-        text=text, file=shown(path.name), name=name, section=section, allow_unknown=allow_unknown
-    )
 
 
 def read_card(
@@ -113,13 +95,13 @@ def _checked_name(head: Head, pair: Pair) -> str:
 def _unknown(
     head: Head, given: dict[str, Pair], installed: InstalledModel, allowed: bool
 ) -> dict[str, float]:
-    model, idle = installed.model, dialect_of(installed.model).idle
+    model, dialect = installed.model, dialect_of(installed.model)
     lacking = {name: pair for name, pair in given.items() if name not in installed.known}
     allowed_before = set(head.entry.statement.kept_pairs())
     refused = [
         name
         for name, pair in lacking.items()
-        if pair not in allowed_before and (name not in idle or idle[name] not in (None, head.values.of(pair)))
+        if pair not in allowed_before and not dialect.is_idle(name, head.values.of(pair))
     ]
     if refused and not allowed:
         first, others = refused[0], [f"{name} (line {lacking[name].line})" for name in refused[1:]]
@@ -148,13 +130,15 @@ def _from_options(head: Head, options: list[Pair], installed: InstalledModel) ->
 
 
 def _notes(card: Card, head: Head, installed: InstalledModel) -> Iterator[str]:
+    model = card.model
     if card.unknown:
+        yield f"Kept but not simulated, because {model.title} as installed lacks them: {_some(list(card.unknown))}."
+    if (runs := release_run(model, card.version)) != card.version:
         yield (
-            f"{card.model.title}, as installed, has no {_some(list(card.unknown))}. "
-            "They are kept in the cards that fetfit writes, but were not simulated."
+            f"The card is for {model.title} {card.version}, but runs here with the equations of "
+            f"{runs or release_of(model)}{' (or of your --verilog-a)' if model.module else ''}, "
+            "so its currents may differ from those of its own release."
         )
-    if note := release_note(card.model, card.version):
-        yield note
     if not head.states_polarity():
         yield f"{head.file} does not give the type, so the model is n-type, as it is in a simulator."
     if "tnom" in installed.known and "tnom" not in card.parameters:

@@ -51,6 +51,8 @@ def test_the_python_api(pool, tmp_path):
     extraction = fetfit.extract(EXAMPLE, model="bsimcmg", name="nfet")
     assert {path.name for path in extraction.save(tmp_path)} == {
         "card.lib",
+        "card.sp",
+        "card.scs",
         "result.json",
         "report.html",
         "bsimcmg.osdi",

@@ -1,0 +1,123 @@
+"""The public functions for a card that the user already has."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fetfit._api import Extraction, StrPath
+from fetfit.core.exceptions import InputError
+
+if TYPE_CHECKING:
+    from fetfit.core.given_card import GivenCard
+    from fetfit.core.measurements import Measurements
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """What a card gives."""
+
+    columns: dict[str, list[str | float]] = field(repr=False)
+    """Those of the plain CSV, by name. `pandas.DataFrame` takes them."""
+    notes: tuple[str, ...]
+    """What you should know about how the card was read."""
+
+    @property
+    def csv(self) -> str:
+        """The plain CSV, which `extract` reads."""
+        from fetfit.core.plain_table import csv_text
+
+        return csv_text(self.columns)
+
+
+def simulate(
+    card: StrPath,
+    *,
+    vg: str | float | Iterable[float] | None = None,
+    vd: str | float | Iterable[float] | None = None,
+    vb: str | float | Iterable[float] | None = None,
+    cv: bool = False,
+    like: StrPath | Sequence[StrPath] | None = None,
+    pinned: Mapping[str, float | str] | None = None,
+    card_name: str | None = None,
+    card_section: str | None = None,
+    allow_unknown: bool = False,
+    model: str | None = None,
+    verilog_a: StrPath | None = None,
+) -> Simulation:
+    """Run a card at every combination of `vg`, `vd` and `vb`, or at the devices and biases of `like`.
+
+    The arguments are the options of `fetfit simulate`; `pinned` is its `--set`, and gives w, l and temp.
+    """
+    from fetfit.core.plain_table import columns_of
+
+    given = _given(card, card_name, card_section, allow_unknown, model, verilog_a, pinned)
+    if like and vg is None and vd is None and vb is None and not cv:
+        simulated = given.simulate_like(_measurements(like))
+    elif not like and vg is not None and vd is not None:
+        simulated = given.simulate_at(vg, vd, 0.0 if vb is None else vb, cv)
+    else:
+        raise InputError(
+            "Give either voltages, as in --vg 0:1.2:0.05 --vd 0.05,1.2, or --like FILES to take them from data."
+        )
+    return Simulation(columns_of(simulated.curves), simulated.notes)
+
+
+def verify(
+    card: StrPath,
+    files: StrPath | Sequence[StrPath],
+    *,
+    pinned: Mapping[str, float | str] | None = None,
+    name: str = "fet",
+    floor: float | None = None,
+    vgs_min: float = 0.0,
+    card_name: str | None = None,
+    card_section: str | None = None,
+    allow_unknown: bool = False,
+    model: str | None = None,
+    verilog_a: StrPath | None = None,
+) -> Extraction:
+    """Score a card against curves, without fitting it. The arguments are the options of `fetfit verify`."""
+    given = _given(card, card_name, card_section, allow_unknown, model, verilog_a, pinned)
+    return Extraction(given.verify(_measurements(files), name, floor, vgs_min))
+
+
+def convert(
+    card: StrPath,
+    to: str,
+    *,
+    card_name: str | None = None,
+    card_section: str | None = None,
+    allow_unknown: bool = False,
+    model: str | None = None,
+    verilog_a: StrPath | None = None,
+) -> str:
+    """The text of a card for `ngspice`, `hspice` or `spectre`. Its comments hold any notes."""
+    from fetfit.core.cards.read import read_card
+    from fetfit.core.cards.translate import converted
+
+    given = _given(card, card_name, card_section, allow_unknown, model, verilog_a, None)
+    return converted(read_card(given.source, model, given.verilog_a), to.lower())
+
+
+def _given(
+    card: StrPath,
+    name: str | None,
+    section: str | None,
+    allow_unknown: bool,
+    model: str | None,
+    verilog_a: StrPath | None,
+    pinned: Mapping[str, float | str] | None,
+) -> "GivenCard":
+    from fetfit.core.cards.files import load_card
+    from fetfit.core.given_card import GivenCard
+
+    source = load_card(Path(card), name, section, allow_unknown)
+    return GivenCard(source, model, None if verilog_a is None else Path(verilog_a), dict(pinned or {}))
+
+
+def _measurements(files: StrPath | Sequence[StrPath]) -> "Measurements":
+    from fetfit.core.readers import read_measurements
+
+    return read_measurements([Path(files)] if isinstance(files, str | PathLike) else [Path(f) for f in files])

@@ -1,0 +1,48 @@
+"""Arguments of the commands that take a card."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fetfit.core.exceptions import InputError
+from fetfit.core.outputs import write_files
+
+CardFile = Annotated[
+    Path, typer.Argument(metavar="CARD", help="A card in ngspice, HSPICE or Spectre syntax.")
+]
+StartFile = Annotated[
+    Path | None,
+    typer.Option("--card", metavar="START", help="Start from this card, and keep what is not fitted."),
+]
+CardName = Annotated[
+    str | None,
+    typer.Option("--card-name", metavar="NAME", help="Which model, if the card's file has several."),
+]
+CardSection = Annotated[
+    str | None, typer.Option("--card-section", metavar="NAME", help="Which .lib section of the card's file.")
+]
+AllowUnknown = Annotated[
+    bool,
+    typer.Option("--allow-unknown", help="Keep parameters that the model lacks, without simulating them."),
+]
+CardModel = Annotated[
+    str | None, typer.Option("--model", metavar="NAME", help="Refuse a card of any other model.")
+]
+OutFile = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Write here, not to stdout.")]
+
+
+def check_not_input(out: Path | None, *inputs: Path) -> None:
+    if out and out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"{out} is an input, and would be overwritten. Choose another place with --out.")
+
+
+def deliver(text: str, out: Path | None) -> None:
+    if out is None:
+        sys.stdout.write(text)
+    elif out.exists() and not out.is_file():
+        raise InputError(f"{out} is not a file. Give --out the name of a file, or leave it out for stdout.")
+    else:
+        write_files(out.parent, {out.name: text.encode()})
+        print(f"Wrote {out}")

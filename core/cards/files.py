@@ -1,0 +1,36 @@
+"""A card on disk."""
+
+from os import PathLike
+from pathlib import Path
+
+from fetfit.core.cards.statements import MAX_CHARACTERS, too_large
+from fetfit.core.exceptions import InputError
+from fetfit.core.options import StartCard
+
+
+def load_card(
+    path: Path, name: str | None = None, section: str | None = None, allow_unknown: bool = False
+) -> StartCard:
+    """A file's text, for `read_card`."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_CHARACTERS + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give the file that holds the card.") from None
+    if len(data) > MAX_CHARACTERS:
+        raise too_large(str(path))
+    # Only comments hold more than ASCII, so a legacy code page needs no guessing.
+    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8", errors="replace")
+    file_name = "".join(c if c.isprintable() else "?" for c in path.name)
+    return StartCard(text=text, file=file_name, name=name, section=section, allow_unknown=allow_unknown)
+
+
+def starting_card(
+    path: str | PathLike[str] | None, name: str | None, section: str | None, allow_unknown: bool
+) -> StartCard | None:
+    """What `--card` and its companions ask for."""
+    if path is not None:
+        return load_card(Path(path), name, section, allow_unknown)
+    if name or section or allow_unknown:
+        raise InputError("--card-name, --card-section and --allow-unknown need a card. Give it with --card.")
+    return None

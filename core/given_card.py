@@ -1,0 +1,107 @@
+"""A card of the user's, run as it stands: against data, or at the biases that they ask for."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from fetfit.core.biases import Volts, planned_curves
+from fetfit.core.cards.card import Card
+from fetfit.core.cards.read import read_card
+from fetfit.core.cards.translate import osdi_advice
+from fetfit.core.cards.write import card_text, instance_line
+from fetfit.core.conclusion import outputs_of, result_of
+from fetfit.core.exceptions import FetfitError, InputError, ToolError
+from fetfit.core.measurements import VDS, Curve, Device, Measurements, Polarity
+from fetfit.core.models.installed import InstalledModel, install
+from fetfit.core.options import Options, StartCard
+from fetfit.core.outputs import Outputs
+from fetfit.core.pins import card_pins, pin_devices, read_pins
+from fetfit.core.readers import missing
+from fetfit.core.simulators.base import Sweep
+from fetfit.core.subject import prepare
+from fetfit.core.verify import simulate_text, verify
+
+
+@dataclass(frozen=True)
+class GivenCard:
+    source: StartCard
+    model: str | None = None
+    verilog_a: Path | None = None
+    pinned: Mapping[str, float | str] = field(default_factory=dict)
+    """Geometry, temperature, and values that replace the card's."""
+
+    def verify(self, measurements: Measurements, name: str, floor: float | None, vgs_min: float) -> Outputs:
+        began = time.monotonic()
+        card, installed = self._read(measurements.devices[0].polarity, name)
+        options = Options.checked(model=card.model.name, pinned=self.pinned, floor=floor, vgs_min=vgs_min)
+        subject = prepare(measurements, options, installed, card.parameters)
+        card = _with_values(card, subject.pinned)
+        heading = [
+            f"{card.model.title} card, read from {self.source.file} and run by fetfit. Its errors are in result.json.",
+            f"  {instance_line(card, subject.measurements.devices[0])}",
+        ]
+        text = card_text(card, [*heading, *osdi_advice(card)])
+        with self._blamed(card):
+            verification = verify(card, text, subject.measurements.curves, subject.selection)
+        result = result_of(verification, subject).model_copy(update={"seconds": time.monotonic() - began})
+        return outputs_of(result, verification, text)
+
+    def simulate_like(self, measurements: Measurements) -> Measurements:
+        """The card's values at the devices and biases of these curves."""
+        if len({device.polarity for device in measurements.devices}) > 1:
+            raise InputError(
+                "--like has n-type and p-type devices, but a card has one polarity. Give one kind."
+            )
+        card, installed = self._read(measurements.devices[0].polarity)
+        pins = read_pins(self.pinned, installed)
+        measurements = pin_devices(measurements, pins, card.model)
+        if needs := missing(measurements, card.model.geometry):
+            raise InputError("\n".join(needs[:3]))
+        return self._run(_with_values(card, card_pins(measurements, pins, card.model)), measurements.curves)
+
+    def simulate_at(self, vg: Volts, vd: Volts, vb: Volts, cv: bool) -> Measurements:
+        """The card's values at every combination of these voltages, with the source at 0 V."""
+        card, installed = self._read(None)
+        pins = read_pins(self.pinned, installed)
+        device = Device(card.name, card.polarity, l=card.parameters.get("l"))
+        planned = pin_devices(Measurements(planned_curves(device, vg, vd, vb, cv)), pins, card.model)
+        if lacking := [name for name in card.model.geometry if getattr(planned.devices[0], name) is None]:
+            example = " ".join(f"--set {name}=1u" for name in lacking)
+            raise InputError(f"The device has no {' and no '.join(lacking)}. Give its size, as in {example}.")
+        card = _with_values(card, card_pins(planned, pins, card.model))
+        if all((device.sign * curve.bias[:, VDS] < 0).all() for curve in planned.curves):
+            note = f"The card is {card.polarity}-type, so Vds has the wrong sign for it. Voltages keep their signs."
+            card = replace(card, notes=(*card.notes, note))
+        return self._run(card, planned.curves)
+
+    def _read(self, polarity: Polarity | None, name: str | None = None) -> tuple[Card, InstalledModel]:
+        card = read_card(self.source, self.model, self.verilog_a, polarity=polarity)
+        return replace(card, name=name or card.name), install(card.model, self.verilog_a)
+
+    def _run(self, card: Card, curves: Sequence[Curve]) -> Measurements:
+        card = replace(card, name="fet")  # The user's name may be that of a node in the test bench.
+        with self._blamed(card):
+            values, _ = simulate_text(card, card_text(card), [Sweep.of(curve) for curve in curves])
+        simulated = (Curve(c.device, c.kind, c.bias, v) for c, v in zip(curves, values, strict=True))
+        return Measurements(tuple(simulated), notes=card.notes)
+
+    @contextmanager
+    def _blamed(self, card: Card) -> Iterator[None]:
+        """A card of the user's that does not simulate is bad input."""
+        try:
+            yield
+        except (InputError, ToolError):
+            raise
+        except FetfitError as error:
+            newer = " A setting of a newer release needs its source: give it with --verilog-a."
+            raise InputError(
+                f"{self.source.file}: {error} Check the card and the geometry.{newer if card.osdi else ''}"
+            ) from None
+
+
+def _with_values(card: Card, values: Mapping[str, float]) -> Card:
+    changed = [f"{name}={value:g}" for name, value in values.items() if card.parameters.get(name) != value]
+    notes = [f"The card was changed, by --set or the data's columns: {' '.join(changed)}."] if changed else []
+    return replace(card, parameters={**card.parameters, **values}, notes=(*card.notes, *notes))
