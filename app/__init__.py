@@ -5,18 +5,22 @@
     extraction = fetfit.extract("curves.csv", model="bsim4", pinned={"toxe": "2.6n"})
     extraction.save("out")
 
-The names listed here are the public API. The subpackages are internal and change between releases.
+The names listed here are the public API. So is `fetfit.v1`, the messages of the gRPC API.
+The other subpackages are internal and change between releases.
 """
 
 from fetfit._api import Extraction, extract
 from fetfit._cards import Simulation, convert, simulate, verify
+from fetfit._client import Client, Job
 from fetfit.core.exceptions import FetfitError, InputError, ToolError
 from fetfit.core.result import Result
 
 __all__ = [
+    "Client",
     "Extraction",
     "FetfitError",
     "InputError",
+    "Job",
     "Result",
     "Simulation",
     "ToolError",

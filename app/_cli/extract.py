@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from fetfit._cli import arguments, card_arguments
+from fetfit._cli import arguments, card_arguments, remote
 from fetfit._cli.progress import Progress
 from fetfit._cli.summary import print_summary
 from fetfit.core.cards.files import starting_card
@@ -39,16 +39,23 @@ def extract(
     ] = None,
     holdout: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME|SHARE", help="Devices to leave out of the fit and score apart. Repeatable."),
+        typer.Option(
+            metavar="NAME|SHARE", help="Devices to leave out of the fit and score apart. Repeatable."
+        ),
     ] = None,
     verilog_a: arguments.VerilogA = None,
     workers: arguments.Workers = None,
     ray_address: arguments.RayAddress = None,
+    server: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Run it on this `fetfit serve`, not here.")
+    ] = None,
+    token_file: remote.TokenFile = None,
+    server_ca: remote.ServerCa = None,
+    client_cert: remote.ClientCert = None,
+    client_key: remote.ClientKey = None,
+    plaintext: remote.Plaintext = False,
 ) -> None:
     """Fit a model card to curves, and verify it in ngspice."""
-    from fetfit import _local
-    from fetfit.strategies.plan import plan_extraction
-
     options = Options.checked(
         model=model,
         strategy=strategy,
@@ -63,6 +70,16 @@ def extract(
         holdout=holdout or (),
     )
     check_folder(out)
+    if server is not None:
+        access = server, token_file, server_ca, client_cert, client_key, plaintext
+        remote.extract(
+            access, files, options, out, verilog_a=verilog_a, workers=workers, ray_address=ray_address
+        )
+        return
+
+    from fetfit import _local
+    from fetfit.strategies.plan import plan_extraction
+
     plan = plan_extraction(read_measurements(files), options, verilog_a)
     with Progress() as progress:
         progress.describe(plan.subject.measurements, plan.card.model.title)

@@ -12,6 +12,8 @@ from fetfit._cli.convert import convert
 from fetfit._cli.doctor import doctor
 from fetfit._cli.extract import extract
 from fetfit._cli.inspect import inspect
+from fetfit._cli.jobs import jobs
+from fetfit._cli.serve import serve
 from fetfit._cli.simulate import simulate
 from fetfit._cli.verify import verify
 from fetfit.core.exceptions import FetfitError, InputError
@@ -21,6 +23,8 @@ app = typer.Typer(
 )
 for command in (extract, inspect, verify, simulate, convert, doctor):
     app.command()(command)
+app.command()(serve)
+app.add_typer(jobs, name="jobs")
 
 
 def _print_version(asked: bool) -> None:

@@ -32,10 +32,14 @@ class Progress:
 
     def describe(self, measurements: Measurements, title: str) -> None:
         devices, curves = measurements.devices, measurements.curves
-        what = devices[0].name if len(devices) == 1 else count(len(devices), "device")
-        self.say(
-            f"Fitting {title} to {what}: {count(len(curves), 'curve')}, {count(sum(map(len, curves)), 'point')}"
-        )
+        self.announce(title, devices[0].name, len(devices), len(curves), sum(map(len, curves)))
+
+    def announce(self, title: str, first_device: str, devices: int, curves: int, points: int) -> None:
+        what = first_device if devices == 1 else count(devices, "device")
+        self.say(f"Fitting {title} to {what}: {count(curves, 'curve')}, {count(points, 'point')}")
+
+    def doing(self, what: str) -> None:
+        self._status.update(what)
 
     def show(self, event: Event) -> None:
         match event:

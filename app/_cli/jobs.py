@@ -1,0 +1,173 @@
+"""`fetfit jobs`."""
+
+import json
+from dataclasses import asdict
+from datetime import datetime
+from itertools import islice
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fetfit._cli import remote
+from fetfit._cli.progress import Progress
+from fetfit._client import Job, describe
+from fetfit.core.outputs import check_folder, write_files
+
+jobs = typer.Typer(help="List, watch, collect, cancel and delete jobs on a server.", no_args_is_help=True)
+
+JobId = Annotated[str, typer.Argument(metavar="JOB", help="The job's id.")]
+Server = Annotated[
+    str, typer.Option("--server", metavar="HOST:PORT", envvar="FETFIT_SERVER", help="The server.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write the job's files here.")]
+
+
+def _access(context: typer.Context) -> remote.Access:
+    given = context.params
+    files = [
+        given[name] and Path(given[name]) for name in ("token_file", "server_ca", "client_cert", "client_key")
+    ]
+    return given["server"], files[0], files[1], files[2], files[3], given["plaintext"]
+
+
+@jobs.command("list")
+def list_jobs(
+    context: typer.Context,
+    server: Server,
+    limit: Annotated[int | None, typer.Option(metavar="N", min=1, help="Only the newest N.")] = None,
+    as_json: AsJson = False,
+    token_file: remote.TokenFile = None,
+    server_ca: remote.ServerCa = None,
+    client_cert: remote.ClientCert = None,
+    client_key: remote.ClientKey = None,
+    plaintext: remote.Plaintext = False,
+) -> None:
+    """List your jobs, newest first."""
+    with remote.connect(_access(context)) as connection:
+        found = [describe(job) for job in islice(connection.jobs(), limit)]
+    if as_json:
+        print(json.dumps({"jobs": [_plain(job) for job in found]}, indent=1))
+    elif not found:
+        print(f"You have no jobs on {server}.")
+    else:
+        rows = [("JOB", "STATE", "CREATED", "MODEL", "FIT", "DATA")]
+        rows += [(j.id, j.state, _local(j.created), j.model, j.quality or "", j.subject) for j in found]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        for row in rows:
+            print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+@jobs.command()
+def get(
+    context: typer.Context,
+    job: JobId,
+    server: Server,
+    out: Out = None,
+    as_json: AsJson = False,
+    token_file: remote.TokenFile = None,
+    server_ca: remote.ServerCa = None,
+    client_cert: remote.ClientCert = None,
+    client_key: remote.ClientKey = None,
+    plaintext: remote.Plaintext = False,
+) -> None:
+    """Show a job, and with --out collect its card, result and report."""
+    with remote.connect(_access(context)) as connection:
+        found = connection.get(job)
+        paths = [] if out is None else write_files(out, connection.download(found))
+    _show(describe(found), as_json)
+    if paths and not as_json:
+        print(f"Wrote {', '.join(map(str, paths))}")
+
+
+@jobs.command()
+def watch(
+    context: typer.Context,
+    job: JobId,
+    server: Server,
+    out: Out = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print each event as a line of JSON.")] = False,
+    token_file: remote.TokenFile = None,
+    server_ca: remote.ServerCa = None,
+    client_cert: remote.ClientCert = None,
+    client_key: remote.ClientKey = None,
+    plaintext: remote.Plaintext = False,
+) -> None:
+    """Follow a job to its end. The exit status is 0 only if it succeeds."""
+    from fetfit.service.client import require_success
+    from fetfit.service.messages import event_values
+
+    if out is not None:
+        check_folder(out)
+    progress = Progress()
+    with remote.connect(_access(context), progress) as connection:
+        if as_json:
+            for event in connection.watch(job):
+                print(json.dumps(event_values(event)), flush=True)
+            ended = connection.get(job)
+        else:
+            with progress:
+                ended = remote.follow(connection, connection.get(job), progress)
+        require_success(ended)
+        if out is not None and as_json:
+            write_files(out, connection.download(ended))
+        elif out is not None:
+            remote.save(connection.download(ended), out)
+        elif not as_json:
+            _show(describe(ended), as_json=False)
+
+
+@jobs.command()
+def cancel(
+    context: typer.Context,
+    job: JobId,
+    server: Server,
+    as_json: AsJson = False,
+    token_file: remote.TokenFile = None,
+    server_ca: remote.ServerCa = None,
+    client_cert: remote.ClientCert = None,
+    client_key: remote.ClientKey = None,
+    plaintext: remote.Plaintext = False,
+) -> None:
+    """Stop a job. One that has ended stays as it is."""
+    with remote.connect(_access(context)) as connection:
+        _show(describe(connection.cancel(job)), as_json)
+
+
+@jobs.command()
+def delete(
+    context: typer.Context,
+    job: JobId,
+    server: Server,
+    token_file: remote.TokenFile = None,
+    server_ca: remote.ServerCa = None,
+    client_cert: remote.ClientCert = None,
+    client_key: remote.ClientKey = None,
+    plaintext: remote.Plaintext = False,
+) -> None:
+    """Delete an ended job from the server, with its files and its data."""
+    with remote.connect(_access(context)) as connection:
+        connection.delete(job)
+    print(f"Deleted {job}")
+
+
+def _plain(job: Job) -> dict[str, Any]:
+    return {
+        key: value.isoformat() if isinstance(value, datetime) else value for key, value in asdict(job).items()
+    }
+
+
+def _local(time: datetime) -> str:
+    return f"{time.astimezone():%Y-%m-%d %H:%M:%S}"
+
+
+def _show(job: Job, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(_plain(job), indent=1))
+        return
+    for key, value in asdict(job).items():
+        if isinstance(value, datetime):
+            value = _local(value)
+        if value:
+            print(f"{key:<9} {', '.join(value) if isinstance(value, tuple) else value}")

@@ -1,0 +1,89 @@
+"""What `extract --server` and `jobs` share: reaching a server, following a job and collecting its files."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fetfit._cli.progress import Progress
+from fetfit._cli.summary import print_summary
+from fetfit._client import open_connection
+from fetfit.core.exceptions import InputError
+from fetfit.core.options import Options
+from fetfit.core.outputs import write_files
+from fetfit.core.readers import gather
+from fetfit.core.result import Result
+
+if TYPE_CHECKING:
+    from fetfit.service.client import Connection
+    from fetfit.v1.job_pb2 import Job
+
+TokenFile = Annotated[
+    Path | None,
+    typer.Option("--token-file", metavar="FILE", help="Your token for the server. Or set FETFIT_TOKEN."),
+]
+ServerCa = Annotated[
+    Path | None, typer.Option("--server-ca", metavar="FILE", help="Use TLS, and trust this CA's servers.")
+]
+ClientCert = Annotated[
+    Path | None, typer.Option("--client-cert", metavar="FILE", help="Your certificate, for mutual TLS.")
+]
+ClientKey = Annotated[Path | None, typer.Option("--client-key", metavar="FILE", help="Its private key.")]
+Plaintext = Annotated[bool, typer.Option("--plaintext", help="Use no TLS, even to another machine.")]
+
+Access = tuple[str, Path | None, Path | None, Path | None, Path | None, bool]
+"""--server, and the five options above."""
+
+
+def connect(access: Access, progress: Progress | None = None) -> "closing[Connection]":
+    return closing(open_connection(*access, say=(progress or Progress()).say))
+
+
+def extract(access: Access, files: list[Path], options: Options, out: Path, **local: object) -> None:
+    """`local` are the options that only a local run has."""
+    if given := [name for name, value in local.items() if value is not None]:
+        flag = f"--{given[0].replace('_', '-')}"
+        raise InputError(
+            f"With --server, {flag} is for the operator to give to `fetfit serve`. Leave it out."
+        )
+    data = gather(files)
+    with Progress() as progress, connect(access, progress) as connection:
+        job = connection.submit(data, options)
+        name = job.name.removeprefix("jobs/")
+        progress.say(f"Job {name} on {access[0]}")
+        try:
+            found = connection.download(follow(connection, job, progress))
+        except KeyboardInterrupt:
+            progress.say(
+                f"The job goes on. Collect it with `fetfit jobs watch {name} --server {access[0]} --out DIR`, "
+                f"or stop it with `fetfit jobs cancel {name} --server {access[0]}`."
+            )
+            raise
+    save(found, out)
+
+
+def follow(connection: "Connection", job: "Job", progress: Progress) -> "Job":
+    """Show a job's progress as a local run does, and give the job when it has ended."""
+    from fetfit.service.messages import event_of
+    from fetfit.v1.job_pb2 import JOB_STATE_QUEUED, JOB_STATE_RUNNING
+
+    plan = job.extraction.plan
+    progress.announce(
+        plan.model_title, plan.first_device, plan.device_count, plan.curve_count, plan.point_count
+    )
+    for message in connection.watch(job.name):
+        if event := event_of(message):
+            progress.show(event)
+        elif message.state_changed.state == JOB_STATE_RUNNING:
+            progress.doing("Starting the workers")
+        elif message.state_changed.state == JOB_STATE_QUEUED:
+            progress.doing("Waiting in the queue")
+            if why := message.state_changed.message:
+                progress.say(f"{why} The job will go on from its last finished stage.")
+    return connection.get(job.name)
+
+
+def save(files: dict[str, bytes], out: Path) -> None:
+    paths = write_files(out, files)
+    print_summary(Result.model_validate_json(files["result.json"]), paths)

@@ -1,0 +1,184 @@
+"""The public client of the service. It imports gRPC when it connects, and never Ray."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, Self, cast
+
+from fetfit._api import Extraction, StrPath
+from fetfit.core.options import Options
+from fetfit.core.outputs import Outputs
+from fetfit.core.result import Result
+
+if TYPE_CHECKING:
+    from fetfit.service.client import Connection
+    from fetfit.v1 import job_pb2
+
+State = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
+_PATIENCE_SECONDS = 600.0
+
+
+@dataclass(frozen=True)
+class Job:
+    """A job on a server, as it was when it was asked for."""
+
+    id: str
+    state: State
+    kind: str
+    model: str
+    subject: str
+    """The device's name, or how many there are."""
+    created: datetime
+    started: datetime | None
+    ended: datetime | None
+    expires: datetime | None
+    """When the server will delete it."""
+    attempts: int
+    quality: str | None
+    verdict: str | None
+    error: str | None
+    """Why it failed."""
+    files: tuple[str, ...]
+
+
+class Client:
+    """A connection to `fetfit serve`. Its calls raise what a local extraction would.
+
+    Credentials that are left out come from the environment, as they do for the command line. A call
+    waits up to `patience` seconds for a server that has answered before and is now away.
+    """
+
+    def __init__(
+        self,
+        server: str,
+        *,
+        token: str | None = None,
+        server_ca: StrPath | None = None,
+        client_cert: StrPath | None = None,
+        client_key: StrPath | None = None,
+        plaintext: bool = False,
+        patience: float = _PATIENCE_SECONDS,
+    ) -> None:
+        self._connection = open_connection(
+            server, None, server_ca, client_cert, client_key, plaintext, token=token, patience=patience
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def submit(
+        self,
+        files: StrPath | Sequence[StrPath],
+        *,
+        model: str,
+        pinned: Mapping[str, float | str] | None = None,
+        strategy: str = "auto",
+        seed: int = 0,
+    ) -> Job:
+        """Upload the data and queue an extraction. The arguments are those of `fetfit.extract`."""
+        from fetfit.core.readers import gather
+
+        options = Options.checked(model=model, strategy=strategy, pinned=dict(pinned or {}), seed=seed)
+        paths = [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
+        return describe(self._connection.submit(gather(paths), options))
+
+    def get(self, job: Job | str) -> Job:
+        return describe(self._connection.get(_id(job)))
+
+    def jobs(self) -> Iterator[Job]:
+        """Yours, newest first."""
+        return map(describe, self._connection.jobs())
+
+    def watch(self, job: Job | str, after: int = 0) -> Iterator["job_pb2.JobEvent"]:
+        """The API's events, from the one after that sequence number until the job ends."""
+        return self._connection.watch(_id(job), after)
+
+    def result(self, job: Job | str) -> Extraction:
+        """Wait for the job to end, and fetch its card, result and report."""
+        found = self._connection.get(_id(job))
+        for _ in self._connection.watch(found.name, found.last_sequence):
+            pass
+        files = self._connection.download(self._connection.get(found.name))
+        result = Result.model_validate_json(files["result.json"])
+        card, report = files["card.lib"].decode(), files["report.html"].decode()
+        return Extraction(Outputs(card, result, report, files.get(f"{result.model}.osdi")))
+
+    def cancel(self, job: Job | str) -> Job:
+        return describe(self._connection.cancel(_id(job)))
+
+    def delete(self, job: Job | str) -> None:
+        """Delete an ended job from the server, with its files and its data."""
+        self._connection.delete(_id(job))
+
+
+def open_connection(
+    server: str,
+    token_file: StrPath | None,
+    server_ca: StrPath | None,
+    client_cert: StrPath | None,
+    client_key: StrPath | None,
+    plaintext: bool,
+    *,
+    token: str | None = None,
+    patience: float = _PATIENCE_SECONDS,
+    say: Callable[[str], None] = lambda _: None,
+) -> "Connection":
+    from fetfit.service.addresses import read_secret
+    from fetfit.service.client import Connection, Credentials
+
+    def path(given: StrPath | None, variable: str) -> Path | None:
+        found = given or os.environ.get(variable)
+        return Path(found) if found else None
+
+    if token is None and token_file is None:
+        token = os.environ.get("FETFIT_TOKEN") or None
+    if token is None and (file := path(token_file, "FETFIT_TOKEN_FILE")):
+        token = read_secret(file, "--token-file").decode(errors="replace")
+    credentials = Credentials(
+        token,
+        path(server_ca, "FETFIT_SERVER_CA"),
+        path(client_cert, "FETFIT_CLIENT_CERT"),
+        path(client_key, "FETFIT_CLIENT_KEY"),
+        plaintext,
+    )
+    return Connection(server, credentials, patience, say)
+
+
+def describe(job: "job_pb2.Job") -> Job:
+    from fetfit.service.messages import state_word
+    from fetfit.v1.extraction_pb2 import Quality
+
+    def time(name: Literal["start_time", "end_time", "expire_time"]) -> datetime | None:
+        return getattr(job, name).ToDatetime(UTC) if job.HasField(name) else None
+
+    plan, result = job.extraction.plan, job.extraction.result
+    return Job(
+        id=job.name.removeprefix("jobs/"),
+        state=cast(State, state_word(job.state)),
+        kind=job.WhichOneof("kind") or "unknown",
+        model=job.extraction.options.model,
+        subject=f"{plan.device_count:,} devices" if plan.device_count > 1 else plan.first_device,
+        created=job.create_time.ToDatetime(UTC),
+        started=time("start_time"),
+        ended=time("end_time"),
+        expires=time("expire_time"),
+        attempts=job.attempt_count,
+        quality=Quality.Name(result.quality).removeprefix("QUALITY_").lower() if result.quality else None,
+        verdict=result.verdict or None,
+        error=job.failure.message or None,
+        files=tuple(artifact.file_name for artifact in job.artifacts),
+    )
+
+
+def _id(job: Job | str) -> str:
+    return job if isinstance(job, str) else job.id
