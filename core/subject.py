@@ -57,7 +57,24 @@ def prepare(
         notes.append(
             f"{model.title} takes no {', '.join(sorted(unused))} from a device, so that was not used."
         )
+    if model.contacted:
+        notes += _contact_notes(measurements.devices)
     return Subject(measurements, selection, min(estimate, selection.floor) / 10, pinned, tuple(notes))
+
+
+def _contact_notes(devices: list[Device]) -> list[str]:
+    for device in devices:
+        if device.instance.get("contact", 0) not in (0, 1):
+            raise InputError(
+                f"{device.name}: contact is {device.instance['contact']:g}. Give 1 for a body contact, or 0 "
+                "for a floating body."
+            )
+    if any("contact" in device.instance for device in devices):
+        return []
+    return [
+        "No device says that it has a body contact, so the bodies float and vb is the substrate's bias. "
+        "If vb is the body's, add --set contact=1."
+    ]
 
 
 def _check_one_polarity(measurements: Measurements) -> None:

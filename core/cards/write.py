@@ -53,10 +53,11 @@ def instance_line(card: Card, device: Device, nodes: Mapping[str, str] = _TERMIN
     model = card.model
     values: dict[str, float] = {name: getattr(device, name) for name in model.geometry}
     values |= {name: value for name, value in device.instance.items() if name in model.instance}
+    terminals = model.contacted if values.pop("contact", 0) and model.contacted else model.terminals
     return " ".join(
         [
             f"{'m' if model.module is None else 'n'}{index}",
-            *(nodes.get(terminal, "0") for terminal in model.terminals),
+            *(nodes.get(terminal, "0") for terminal in terminals),
             card.name,
             *(f"{name}={number(value)}" for name, value in values.items()),
         ]

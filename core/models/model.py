@@ -73,6 +73,8 @@ class Model(Strict):
     polarity: Name = "type"
     """The Verilog-A parameter that is 1 for n-type and -1 for p-type."""
     terminals: tuple[Literal["d", "g", "s", "b", "0"], ...] = ("d", "g", "s", "b")
+    contacted: tuple[Literal["d", "g", "s", "b", "0"], ...] = ()
+    """For SOI, whose body floats by default: the terminals of a device that has `contact` = 1."""
     geometry: tuple[Literal["w", "l"], ...] = ("w", "l")
     """What an instance line needs."""
     width: str | None = None

@@ -24,7 +24,7 @@ _UNITS = {
     **dict.fromkeys(VOLTAGES, "V"),
     **{"id": "A", "ib": "A", "cgg": "F", "cgc": "F", "w": "m", "l": "m", "temp": "C"},
 }
-_DEVICE_COLUMNS = ("w", "l", "temp", "nf", "m", "nfin", "tfin", "hfin")
+_DEVICE_COLUMNS = ("w", "l", "temp", "nf", "m", "nfin", "tfin", "hfin", "contact")
 _UNUSED = ("ig", "is", "gm", "gds", "time", "freq", "frequency", "index")
 _HEADING = re.compile(r"(\w+) ?(?:[(\[](.*)[)\]])?")
 # A bias, size or temperature under another name must not pass for an instance parameter.

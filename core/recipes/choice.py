@@ -14,7 +14,7 @@ from fetfit.core.recipes import load_recipe, recipe_names
 from fetfit.core.recipes.recipe import Recipe
 
 MAX_RECIPE_CHARACTERS = 500_000
-_NETLIST_KEYS = {"title", "module", "polarity", "terminals", "geometry", "width", "instance"}
+_NETLIST_KEYS = {"title", "module", "polarity", "terminals", "contacted", "geometry", "width", "instance"}
 
 
 def choose_recipe(options: Options, devices: Sequence[Device]) -> tuple[Model, Recipe]:
