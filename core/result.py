@@ -74,6 +74,8 @@ class DeviceResult(Record):
     groups: list[str] = []
     """Its part in a group extraction: large, l-series, w-series, short, narrow or small."""
     held_out: bool = False
+    outlier: str = ""
+    """Why it stands out from the other devices, if it does."""
 
 
 class ParameterResult(Record):
@@ -90,6 +92,8 @@ class ParameterResult(Record):
     sigma: float | None = None
     """One standard deviation, from the misfit and the local sensitivities."""
     at_bound: bool = False
+    poorly_determined: bool = False
+    """The data leaves it free over much of its range."""
 
 
 class Correlation(Record):
@@ -141,6 +145,25 @@ class StageResult(Record):
     seconds: float = 0.0
 
 
+class Check(Record):
+    """One quality check, at the place where the card does worst."""
+
+    name: str
+    title: str
+    status: Literal["pass", "fail", "reported"]
+    """reported: measured, but not held against the card."""
+    detail: str
+    figure: float | None = None
+    limit: float | None = None
+    unit: str = ""
+    device: str = ""
+    bias: str = ""
+
+    @property
+    def place(self) -> str:
+        return ", ".join(filter(None, (self.device, self.bias)))
+
+
 class SkippedFile(Record):
     file: str
     reason: str
@@ -170,6 +193,9 @@ class Result(Record):
     parameters: list[ParameterResult]
     correlations: list[Correlation] = []
     """Pairs of fitted parameters that the data can hardly tell apart."""
+    checks: list[Check] = []
+    checked_over: str = ""
+    """The ranges of size, temperature and bias that the checks covered."""
     stages: list[StageResult] = []
     notes: list[str] = []
     skipped_files: list[SkippedFile] = []

@@ -81,6 +81,8 @@ class Model(Strict):
     """A formula for the width of a device whose model takes none."""
     instance: tuple[Name, ...] = ("m",)
     """The other instance parameters that the data may carry."""
+    symmetric: bool = True
+    """False if its equations cannot pass the Gummel symmetry test, which is then only reported."""
     derived: dict[Name, Formula] = {}
     """Named formulas for other formulas to use."""
     parameters: dict[Name, Parameter]
