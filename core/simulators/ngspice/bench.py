@@ -22,8 +22,8 @@ from fetfit.core.simulators.base import Sweep
 FREQUENCY = 1e4
 """Hertz: low enough to be quasi-static behind any series resistance."""
 
-MAX_INSTANCES = 400
-"""Ordering the matrix takes more than linear time, so larger benches are split."""
+MAX_INSTANCES = 128
+"""Larger benches are slower for each point, so they are split."""
 
 MIN_FILL = 0.6
 """A curve rides along with a longer one if it uses at least this share of the steps."""
@@ -124,7 +124,7 @@ class _Sources:
                 self.elements.append(f"v{node} {node} 0 {key[0]!r}")
             else:
                 padded = key + key[-1:] * (self._steps + 1 - len(key))
-                table = ",".join(f"{k},{v!r}" for k, v in enumerate(padded))
+                table = ",".join(f"{k},{v!r}" for k, v in enumerate(padded, 1 - self._steps))
                 self.elements.append(f"b{node} {node} 0 v=pwl(v(k),{table})")
         return self._nodes[key]
 
@@ -151,7 +151,8 @@ def _dc_bench(card: Card, lanes: list[_Lane]) -> Bench:
     return Bench(
         temp=lanes[0].sweep.device.temp,
         elements=sources.elements + elements,
-        analysis=f"dc vk 0 {steps - 1} 1",
+        # ngspice keeps the last value as the time, and after a positive time each altermod sets up every instance.
+        analysis=f"dc vk {1 - steps} 0 1",
         vectors=[f"vp{i}#branch" for i in range(len(distinct))],
         steps=steps,
         doubles=steps * len(distinct),
