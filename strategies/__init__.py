@@ -5,7 +5,12 @@ from importlib import import_module
 from fetfit.core.exceptions import InputError
 from fetfit.strategies.base import Strategy
 
-STRATEGIES = {"auto": "auto.Auto", "bo": "bo.BayesianOptimization", "lsq": "lsq.LeastSquares"}
+STRATEGIES = {
+    "auto": "auto.Auto",
+    "bo": "bo.BayesianOptimization",
+    "local": "newton.Newton",
+    "lsq": "lsq.LeastSquares",
+}
 """Each name's module and class. They are imported on demand, because some libraries load slowly."""
 
 

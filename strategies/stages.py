@@ -7,13 +7,14 @@ import numpy as np
 
 from fetfit.core.exceptions import InputError, suggestion
 from fetfit.core.groups import GROUP_NAMES, is_nominal, nominal_temperature, sort_devices
-from fetfit.core.measurements import Curve
+from fetfit.core.measurements import VBS, Curve
 from fetfit.core.models.model import EVIDENCE_NAMES, Evidence, Model
 from fetfit.core.options import Options
 from fetfit.core.recipes.recipe import ObjectiveName, Recipe, Stage, Weights
 from fetfit.core.roles import ROLE_NAMES, nearest_zero_body, role_of
 from fetfit.core.scoring import is_on
 from fetfit.strategies import load_strategy
+from fetfit.strategies.targets import TARGETS
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class PlannedStage:
     weights: Weights = field(default_factory=Weights)
     about: str = ""
     note: str = ""
+    anchor: str = "starts"
 
 
 def plan_stages(
@@ -45,8 +47,12 @@ def plan_stages(
     for stage in stages:
         targets[stage.name], lacks[stage.name] = _targets(stage, curves, evidence)
     fittable = {n for n, p in model.parameters.items() if n not in pinned and evidence.issuperset(p.needs)}
+    derived = _left_to_simulator(recipe, model, pinned)
+    fittable -= set(derived)
     parameters = {stage.name: [name for name in stage.parameters if name in fittable] for stage in stages}
-    notes: dict[str, list[str]] = {stage.name: [] for stage in stages}
+    notes: dict[str, list[str]] = {
+        stage.name: [derived[name] for name in stage.parameters if name in derived] for stage in stages
+    }
     for stage in stages:
         if targets[stage.name]:
             continue
@@ -74,6 +80,7 @@ def plan_stages(
                 tolerance=stage.tolerance,
                 weights=stage.weights,
                 about=stage.about,
+                anchor=stage.anchor,
                 note=" ".join(notes[stage.name]) or idle,
             )
         )
@@ -88,6 +95,22 @@ def _check_names(stages: Sequence[Stage], model: Model) -> None:
                     f"Stage {stage.name} fits {name!r}, for which {model.title} has no bounds."
                     f"{suggestion(name, model.parameters)} Add [parameters.{name}] to the recipe."
                 )
+
+
+def _left_to_simulator(recipe: Recipe, model: Model, pinned: Collection[str]) -> dict[str, str]:
+    """A note for each parameter that must stay off the card, lest it override what the user set."""
+    notes = {}
+    for name, sources in recipe.derived_from.items():
+        source = next((source for source in sources if source in pinned), None)
+        if source is None or name in pinned or name not in model.parameters:
+            continue
+        if not model.parameters[name].optional:
+            raise InputError(
+                f"--set {source}: {model.title} ignores {source} on a card that has {name}, and this recipe "
+                f"writes {name}. Leave {source} out, or set {name} in its place."
+            )
+        notes[name] = f"The simulator derives {name} from the given {source}."
+    return notes
 
 
 def _why_idle(stage: Stage, model: Model, evidence: set[Evidence]) -> str:
@@ -115,9 +138,15 @@ def _targets(stage: Stage, curves: Sequence[Curve], evidence: set[Evidence]) -> 
         return (), f"{wanted} at several body biases"
     if stage.body == "nearest-zero":
         chosen = nearest_zero_body(chosen)
+    if stage.body == "deepest":
+        deepest = max((abs(curve.held(VBS)) for curve in chosen), default=0.0)
+        chosen = [curve for curve in chosen if abs(curve.held(VBS)) > deepest - 1e-3]
     parts = (_in_region(thinned(curve, stage.points), stage) for curve in chosen)
     region = {"all": "", "on": " above threshold", "sub": " below threshold"}[stage.region]
-    return tuple(curve for curve in parts if len(curve)), wanted + region
+    chosen = [curve for curve in parts if len(curve)]
+    if chosen and (target := TARGETS.get(stage.objective or "")):
+        return tuple(target.usable(chosen)), target.lacks
+    return tuple(chosen), wanted + region
 
 
 def _in_region(curve: Curve, stage: Stage) -> Curve:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,10 +20,12 @@ from fetfit.strategies.plan import Plan
 from fetfit.strategies.problem import Problem
 from fetfit.strategies.space import Space
 from fetfit.strategies.stages import PlannedStage
+from fetfit.strategies.targets import TARGETS
 
 _OBJECTIVES: dict[str, Callable[[Sequence[Curve], float, Weights], Objective]] = {
     "log": LogObjective,
     "paper": PaperObjective,
+    **TARGETS,
 }
 
 
@@ -36,10 +39,12 @@ def open_problem(
     columns = [names.index(name) for name in (*names, *followers.values())]
     objective = _OBJECTIVES[stage.objective](stage.curves, plan.subject.noise, stage.weights)
     sweeps = [Sweep.of(curve) for curve in stage.curves]
+    if target := TARGETS.get(stage.objective):
+        sweeps = [replace(sweep, quantity=target.quantity) for sweep in sweeps]
+    anchors = values if stage.anchor == "incoming" else {}
+    ranges = {n: replace(plan.ranges[n], start=anchors.get(n, plan.ranges[n].start)) for n in names}
     with simulate(plan.card_with(values), [*names, *followers], sweeps) as simulator:
-        yield Problem(
-            Space({n: plan.ranges[n] for n in names}), simulator, objective, stage.tolerance, columns
-        )
+        yield Problem(Space(ranges), simulator, objective, stage.tolerance, columns)
 
 
 def run_trajectory(

@@ -8,7 +8,20 @@ from fetfit.core.groups import Group
 from fetfit.core.models.model import Evidence, Formula, Name, Strict
 from fetfit.core.roles import ROLES, Role
 
-ObjectiveName = Literal["log", "paper"]
+ObjectiveName = Literal[
+    "log",
+    "paper",
+    "vth",
+    "strong-inversion",
+    "rds",
+    "swing",
+    "theta-dibl",
+    "isat",
+    "vasat",
+    "rout",
+    "theta-rout",
+    "isub",
+]
 StageName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9 _.-]{0,39}$")]
 
 
@@ -35,8 +48,10 @@ class Stage(Strict):
     needs: tuple[Evidence, ...] = ()
     """What else the data must hold for the stage to run."""
     weights: Weights = Weights()
-    body: Literal["any", "nearest-zero", "stepped"] = "any"
-    """nearest-zero: only the curves at the smallest body bias. stepped: all, if the data has several."""
+    body: Literal["any", "nearest-zero", "deepest", "stepped"] = "any"
+    """nearest-zero, deepest: the curves at the smallest or largest body bias. stepped: all, if there are several."""
+    anchor: Literal["starts", "incoming"] = "starts"
+    """What the parameters are drawn to: their starts, or the values that earlier stages gave them."""
     region: Literal["all", "on", "sub"] = "all"
     objective: ObjectiveName | None = None
     """By default, the one that the strategy prefers."""
@@ -60,6 +75,8 @@ class Recipe(Strict):
     netlist: dict[str, Any] = Field(default_factory=dict)
     """For a Verilog-A model that is not built in: its module, polarity, terminals, geometry and instance."""
     derived: dict[Name, Formula] = Field(default_factory=dict)
+    derived_from: dict[Name, tuple[Name, ...]] = Field(default_factory=dict)
+    """Parameters that the simulator derives from others. None is written beside one of those that the user set."""
     parameters: dict[Name, dict[str, Any]] = Field(default_factory=dict)
     """New parameters, and changes to single keys of the model's own."""
     stages: tuple[Stage, ...] = Field(min_length=1, max_length=100)
