@@ -53,21 +53,27 @@ def features_of(curves: Sequence[Curve], floor: float) -> dict[str, float]:
 
 
 def group_features(by_device: Mapping[Device, Sequence[Curve]], floor: float) -> dict[str, float]:
-    """The large device's features, the short and the narrow one's under those prefixes, and the extreme sizes."""
+    """The large device's features, the short, middle and narrow one's under those prefixes, and the extreme sizes."""
     devices = [d for d, curves in by_device.items() if not all(c.is_capacitance for c in curves)] or list(
         by_device
     )
     groups, nominal = sort_devices(devices), nominal_temperature(devices)
 
-    def features(group: Group) -> dict[str, float]:
-        members = [by_device[d] for d in devices if group in groups[d] and is_nominal(d, nominal)]
+    def features(group: Group, length: float | None = None) -> dict[str, float]:
+        members = [
+            by_device[d]
+            for d in devices
+            if group in groups[d] and is_nominal(d, nominal) and length in (None, d.l)
+        ]
         return features_of(max(members, key=_richness), floor) if members else {}
 
     large = features("large")
     widths, lengths = zip(*map(size_of, devices), strict=True)
     found = large | {"wmin": min(widths), "wmax": max(widths), "lmin": min(lengths), "lmax": max(lengths)}
-    for group in ("short", "narrow"):
-        found |= {f"{group}_{name}": value for name, value in (features(group) or large).items()}
+    series = sorted({device.l or 0.0 for device in devices if "l-series" in groups[device]})
+    middle = features("l-series", series[len(series) // 2]) if len(series) > 2 else {}
+    for prefix, others in (("short", features("short")), ("middle", middle), ("narrow", features("narrow"))):
+        found |= {f"{prefix}_{name}": value for name, value in (others or large).items()}
     # The longest capacitor shows the oxide best, and is often a structure of its own.
     capacitors = [curves for curves in by_device.values() if any(curve.is_capacitance for curve in curves)]
     if capacitors:
@@ -94,6 +100,7 @@ def evidence_in(curves: Sequence[Curve], floor: float) -> set[Evidence]:
         "widths": len({w for w, _ in sizes}) > 1,
         "corners": sum(len({l for v, l in sizes if v == w}) > 1 for w in {w for w, _ in sizes}) > 1,
         "substrate": any(_shows_impact_ionization(curve, floor) for curve in curves),
+        "floating": any(not device.instance.get("contact") for device in devices),
         "p-type": curves[0].device.polarity == "p",
     }
     return {name for name, present in found.items() if present}
