@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
-from fetfit.core.options import Options
+from fetfit._choices import make_options
 from fetfit.core.outputs import Outputs, write_files
 from fetfit.core.result import Result
 
@@ -67,23 +67,24 @@ def extract(
     for bad input, ToolError when ngspice or the compiler is missing, and FetfitError otherwise.
     """
     from fetfit import _local
-    from fetfit.core.cards.files import starting_card
     from fetfit.core.readers import read_measurements
-    from fetfit.core.recipes.files import recipe_file
     from fetfit.strategies.plan import plan_extraction
 
-    options = Options.checked(
-        model=model,
+    options = make_options(
+        model,
         strategy=strategy,
-        pinned=dict(pinned or {}),
+        pinned=pinned,
         name=name,
         seed=seed,
         floor=floor,
         vgs_min=vgs_min,
         trajectories=trajectories,
-        card=starting_card(card, card_name, card_section, allow_unknown),
-        recipe=None if recipe is None else recipe_file(recipe),
-        holdout=[str(holdout)] if isinstance(holdout, str | float | int) else holdout,
+        card=card,
+        card_name=card_name,
+        card_section=card_section,
+        allow_unknown=allow_unknown,
+        recipe=recipe,
+        holdout=holdout,
     )
     paths = [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
     plan = plan_extraction(read_measurements(paths), options, None if verilog_a is None else Path(verilog_a))
