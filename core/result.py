@@ -77,6 +77,12 @@ class DeviceResult(Record):
     outlier: str = ""
     """Why it stands out from the other devices, if it does."""
 
+    @property
+    def instance_parameters(self) -> dict[str, float]:
+        """Those of its netlist line, besides w and l."""
+        pairs = (word.partition("=") for word in self.instance.split())
+        return {name: float(value) for name, _, value in pairs if value and name not in ("w", "l")}
+
 
 class ParameterResult(Record):
     name: str
@@ -196,6 +202,8 @@ class Result(Record):
     checks: list[Check] = []
     checked_over: str = ""
     """The ranges of size, temperature and bias that the checks covered."""
+    checked_voltages: dict[str, float] = {}
+    """vgs_low, vgs_high, vds_high and vbs_low, as an n-type device has them."""
     stages: list[StageResult] = []
     notes: list[str] = []
     skipped_files: list[SkippedFile] = []

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from fetfit._cli.check import check
 from fetfit._cli.convert import convert
 from fetfit._cli.doctor import doctor
 from fetfit._cli.extract import extract
@@ -21,7 +22,7 @@ from fetfit.core.exceptions import FetfitError, InputError
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (extract, inspect, verify, simulate, convert, doctor):
+for command in (extract, inspect, verify, check, simulate, convert, doctor):
     app.command()(command)
 app.command()(serve)
 app.add_typer(jobs, name="jobs")

@@ -1,15 +1,18 @@
 """The few lines on stdout with which an extraction ends."""
 
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 from rich.console import Console
 from rich.text import Text
 
-from fetfit.core.result import Result
+from fetfit.core.groups import GROUP_NAMES
+from fetfit.core.result import Check, Errors, Result
 from fetfit.core.units import engineering
 
 _COLOURS = {"good": "bold green", "fair": "bold yellow", "poor": "bold red"}
+_MARKS = {"pass": ("pass", "green"), "fail": ("FAIL", "bold red"), "reported": ("reported", "yellow")}
 _REASONS = {
     "below_floor": "under the floor",
     "accumulation": "in accumulation",
@@ -23,8 +26,53 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def plain_console() -> Console:
+    return Console(highlight=False, markup=False, emoji=False, soft_wrap=True)
+
+
+def print_check(console: Console, check: Check) -> None:
+    mark, style = _MARKS[check.status]
+    console.print(Text.assemble((f"  {mark:<9}", style), f"{check.title:<22} {check.detail}"))
+    if check.place:
+        console.print(f"{'':<34}at {check.place}", style="" if check.status == "fail" else "dim")
+
+
+def brief(errors: Errors) -> str:
+    figures = (
+        (errors.on, "% above threshold"),
+        (errors.sub, "decades below"),
+        (errors.capacitance, "% in capacitance"),
+    )
+    return ", ".join(f"{value:.3g} {unit}" for value, unit in figures if value is not None)
+
+
+def _print_devices(console: Console, result: Result) -> None:
+    members = Counter(group for device in result.devices for group in device.groups)
+    if members:
+        parts = ", ".join(f"{members[group]} {group}" for group in GROUP_NAMES if members[group])
+        console.print(f"{count(len(result.devices), 'device')}: {parts}.")
+    if result.holdout:
+        held_out = count(sum(device.held_out for device in result.devices), "device")
+        console.print(f"On the {held_out} held out of the fit: {brief(result.holdout) or 'no point counts'}.")
+    if outliers := [device.name for device in result.devices if device.outlier]:
+        more = f" and {len(outliers) - _MOST_SKIPPED} more" if len(outliers) > _MOST_SKIPPED else ""
+        console.print(f"Outliers, which still count: {', '.join(outliers[:_MOST_SKIPPED])}{more}.")
+
+
+def _print_checks(console: Console, checks: Sequence[Check]) -> None:
+    tally = Counter(check.status for check in checks)
+    words = {"pass": "passed", "fail": "failed", "reported": "only reported"}
+    if checks:
+        console.print(
+            f"Quality checks: {', '.join(f'{n} {words[status]}' for status, n in tally.most_common())}."
+        )
+    for check in checks:
+        if check.status == "fail":
+            print_check(console, check)
+
+
 def print_summary(result: Result, paths: Sequence[Path]) -> None:
-    console = Console(highlight=False, markup=False, emoji=False, soft_wrap=True)
+    console = plain_console()
     errors = result.errors
     console.print(
         Text.assemble(
@@ -47,6 +95,8 @@ def print_summary(result: Result, paths: Sequence[Path]) -> None:
         f"{count(errors.points, 'current')} counted, with a floor of {engineering(errors.floor, 'A')}."
         + (f" Left out: {left_out}." if left_out else "")
     )
+    _print_devices(console, result)
+    _print_checks(console, result.checks)
     notes = result.notes[-_MOST_NOTES:]
     for note in notes:
         console.print(f"Note: {note}")
