@@ -52,9 +52,7 @@ def sort_devices(devices: Sequence[Device]) -> dict[Device, tuple[Group, ...]]:
         "w-series": by_width,
         "short": by_length[:1],
         "narrow": by_width[:1],
-        "small": [
-            s for s in map(size_of, devices) if s != large and s not in by_length and s not in by_width
-        ],
+        "small": [(w, l) for w, l in sizes if w < _SERIES_SHARE * large[0] and l < _SERIES_SHARE * large[1]],
     }
     return {d: tuple(group for group, within in members.items() if size_of(d) in within) for d in devices}
 

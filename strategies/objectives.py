@@ -58,13 +58,23 @@ class LogObjective:
         counts = np.maximum(np.bincount(region), min(0.1 * len(region), 30))
         trusts = np.concatenate([np.full(len(curve), trust(curve.device, weights)) for curve in curves])
         self._shares = trusts / np.sqrt(np.mean(trusts**2) * counts[region])
+        self._outlier = weights.outlier
+        numbers = {device: k for k, device in enumerate(dict.fromkeys(curve.device for curve in curves))}
+        self._device = np.concatenate([np.full(len(curve), numbers[curve.device]) for curve in curves])
 
     def residuals(self, simulated: Floats) -> Floats:
         # asinh is the logarithm for any sensible ratio, and stays finite for zero or the wrong sign.
         logs = np.arcsinh(simulated / self._measured / _LOWEST_RATIO) - np.arcsinh(1 / _LOWEST_RATIO)
         errors = self._weights * logs
         softened = errors * np.sqrt(2 / (1 + np.hypot(1, errors / _OUTLIER)))
+        if self._outlier:
+            softened *= np.apply_along_axis(self._discounts, -1, softened)
         return self._shares * softened
+
+    def _discounts(self, errors: Floats) -> Floats:
+        """Cauchy's loss for each whole device: one that is mislabelled or badly probed must not bend the card."""
+        misfit = np.bincount(self._device, errors**2) / np.bincount(self._device) / self._outlier**2 + 1e-30
+        return np.sqrt(np.log1p(misfit) / misfit)[self._device]
 
     def costs(self, residuals: Floats) -> Floats:
         return np.sqrt(np.sum(np.square(residuals), axis=-1))

@@ -35,6 +35,8 @@ class Weights(Strict):
     """The pull of the parameters' starts."""
     mismatch: float = Field(default=0.0, ge=0)
     """The gate area, in m², at which random mismatch equals the misfit. Smaller devices count for less."""
+    outlier: float = Field(default=0.0, ge=0)
+    """The misfit, as a share, beyond which a whole device loses its pull. With 0, none does."""
 
 
 class Stage(Strict):
