@@ -6,6 +6,7 @@ from pathlib import Path
 
 from fetfit._choices import make_options
 from fetfit.core.outputs import Outputs, write_files
+from fetfit.core.readers import Source, files_of, read_files
 from fetfit.core.result import Result
 
 StrPath = str | PathLike[str]
@@ -41,7 +42,7 @@ class Extraction:
 
 
 def extract(
-    files: StrPath | Sequence[StrPath],
+    files: Source | Sequence[Source],
     *,
     model: str,
     pinned: Mapping[str, float | str] | None = None,
@@ -61,13 +62,15 @@ def extract(
     workers: int | None = None,
     ray_address: str | None = None,
 ) -> Extraction:
-    """Fit a model to the curves in files, folders or a project file.
+    """Fit a model to the curves in files, folders, a project file, or tables in memory.
+
+    A table is a data frame, a structured array, or a mapping of column names to arrays and single
+    values, such as `{"w": 1e-6, "l": 1e-7, "vd": 0.05, "vg": vg, "id": current}`.
 
     The arguments are the options of `fetfit extract`; `pinned` is its `--set`. Raises InputError
     for bad input, ToolError when ngspice or the compiler is missing, and FetfitError otherwise.
     """
     from fetfit import _local
-    from fetfit.core.readers import read_measurements
     from fetfit.strategies.plan import plan_extraction
 
     options = make_options(
@@ -86,6 +89,6 @@ def extract(
         recipe=recipe,
         holdout=holdout,
     )
-    paths = [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
-    plan = plan_extraction(read_measurements(paths), options, None if verilog_a is None else Path(verilog_a))
+    measurements = read_files(files_of(files))
+    plan = plan_extraction(measurements, options, None if verilog_a is None else Path(verilog_a))
     return Extraction(_local.run(plan, workers, ray_address))

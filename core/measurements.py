@@ -20,6 +20,7 @@ VGS, VDS, VBS = 0, 1, 2
 """The columns of a bias table."""
 
 ROOM_TEMPERATURE = 27.0
+MICROMETRE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,16 @@ class Device:
         return 1e-7 * self.w * self.instance.get("m", 1.0) / self.l
 
 
+@dataclass(frozen=True)
+class Hysteresis:
+    """How the way back of an out-and-back sweep differs from the way out."""
+
+    gap: float
+    """The largest difference between them, as a share of the peak value."""
+    shift: float | None
+    """For a transfer curve, Vgs on the way back less Vgs on the way out, at one current near threshold."""
+
+
 @dataclass(frozen=True, eq=False)
 class Curve:
     """One sweep of one voltage, in the order measured."""
@@ -67,6 +78,10 @@ class Curve:
     """Body current, where it was measured."""
     flagged: Mask | None = None
     """Points that the instrument could not take, such as those in compliance."""
+    hysteresis: Hysteresis | None = None
+    """Set on the way back of an out-and-back sweep."""
+    for_width: float | None = None
+    """If the file gave values per unit of width, the width that they now stand for."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "bias", frozen(self.bias))
@@ -91,6 +106,13 @@ class Curve:
         ib = None if self.ib is None else self.ib[keep]
         flagged = None if self.flagged is None else self.flagged[keep]
         return replace(self, bias=self.bias[keep], values=self.values[keep], ib=ib, flagged=flagged)
+
+    def on(self, device: Device) -> Self:
+        """The curve as that device's. Values that were given per unit of width follow its width."""
+        if self.for_width is None or device.w is None:
+            return replace(self, device=device)
+        width = device.w * device.instance.get("m", 1.0)
+        return replace(self, device=device, values=self.values * (width / self.for_width), for_width=width)
 
     def held(self, column: int) -> float:
         """The value of a bias that this curve does not sweep."""
@@ -136,4 +158,4 @@ class Measurements:
 
     def with_devices(self, change: Callable[[Device], Device]) -> Self:
         changed = {device: change(device) for device in self.devices}
-        return replace(self, curves=tuple(replace(c, device=changed[c.device]) for c in self.curves))
+        return replace(self, curves=tuple(c.on(changed[c.device]) for c in self.curves))

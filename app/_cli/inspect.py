@@ -31,7 +31,7 @@ _FEW = 4
 _BIASES = {"Vgs": VGS, "Vds": VDS, "Vbs": VBS}
 _KINDS = {"idvg": "Id-Vg", "idvd": "Id-Vd", "cgg": "Cgg-Vg", "cgc": "Cgc-Vg"}
 _REASONS = {
-    Use.FLAGGED: "flagged by the instrument",
+    Use.FLAGGED: "in compliance or flagged",
     Use.LOW_VDS: f"with |Vds| under {engineering(MIN_VDS, 'V')}",
     Use.ACCUMULATION: "in accumulation",
     Use.BELOW_FLOOR: "under the floor",
@@ -99,6 +99,12 @@ def _document(findings: _Findings) -> dict[str, object]:
         return {
             "sweep": [float(curve.swept[0]), float(curve.swept[-1])],
             "held": {name: None if math.isnan(volts) else volts for name, volts in held.items()},
+            "ranges": {
+                **{name.lower(): _range(curve.bias[:, column]) for name, column in _BIASES.items()},
+                curve.kind if curve.is_capacitance else "id": _range(curve.values),
+            },
+            "ends": [float(curve.values[0]), float(curve.values[-1])],
+            "hysteresis": curve.hysteresis and asdict(curve.hysteresis),
         }
 
     measurements = findings.measurements
@@ -120,6 +126,10 @@ def _document(findings: _Findings) -> dict[str, object]:
         "notes": list(measurements.notes),
         "skipped": [asdict(skipped) for skipped in measurements.skipped],
     }
+
+
+def _range(values: Floats) -> list[float] | None:
+    return None if np.isnan(values).any() else [float(values.min()), float(values.max())]
 
 
 def _show(console: Console, findings: _Findings, limit: int | None) -> None:
@@ -210,7 +220,9 @@ def _figures(figures: Figures) -> dict[str, str]:
 def _sweeps(curves: Sequence[Curve]) -> str:
     bias = np.concatenate([curve.bias for curve in curves])
     ranges = (f"{name} {_volts(bias[:, column])}" for name, column in _BIASES.items())
-    return f"{_count(len(curves), 'curve')}: {'; '.join(ranges)}"
+    peak = max((value for curve in curves for value in _range(curve.values) or ()), key=abs)
+    reach = engineering(peak, "F" if curves[0].is_capacitance else "A")
+    return f"{_count(len(curves), 'curve')}: {'; '.join(ranges)}; up to {reach}"
 
 
 def _volts(values: Floats) -> str:

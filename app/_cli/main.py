@@ -12,6 +12,7 @@ from fetfit._cli.check import check
 from fetfit._cli.convert import convert
 from fetfit._cli.doctor import doctor
 from fetfit._cli.extract import extract
+from fetfit._cli.init import init
 from fetfit._cli.inspect import inspect
 from fetfit._cli.jobs import jobs
 from fetfit._cli.serve import serve
@@ -22,7 +23,7 @@ from fetfit.core.exceptions import FetfitError, InputError
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (extract, inspect, verify, check, simulate, convert, doctor):
+for command in (extract, inspect, init, verify, check, simulate, convert, doctor):
     app.command()(command)
 app.command()(serve)
 app.add_typer(jobs, name="jobs")

@@ -9,10 +9,11 @@ from pathlib import Path
 from fetfit.core.measurements import Measurements
 from fetfit.core.readers.disk import gather
 from fetfit.core.readers.files import DataFile
+from fetfit.core.readers.frames import Source, files_of
 from fetfit.core.readers.needs import missing
 from fetfit.core.readers.reading import read_files
 
-__all__ = ["DataFile", "gather", "missing", "read_files", "read_measurements"]
+__all__ = ["DataFile", "Source", "files_of", "gather", "missing", "read_files", "read_measurements"]
 
 
 def read_measurements(paths: Sequence[str | Path]) -> Measurements:

@@ -1,15 +1,19 @@
 """The one step from any reader's tables to curves in the common sign convention."""
 
+import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from fetfit.core.arrays import Floats
-from fetfit.core.measurements import VDS, VGS, Curve, Device
+from fetfit.core.measurements import MICROMETRE, VDS, VGS, Curve, Device, Kind
+from fetfit.core.readers import hysteresis
+from fetfit.core.readers.compliance import with_plateaus
 from fetfit.core.readers.devices import transistors
-from fetfit.core.readers.sweeps import split
-from fetfit.core.readers.table import RESPONSES, Table, bias_of, check_plausible
+from fetfit.core.readers.sweeps import legs, split
+from fetfit.core.readers.table import RESPONSES, Rows, Table, bias_of, check_plausible
 
 _SURE_CURRENT = 1e-7
 """Amperes. The sign of a smaller current may be noise or leakage."""
@@ -27,13 +31,58 @@ def assemble(tables: Sequence[Table]) -> tuple[list[Curve], list[str]]:
     found = transistors(tables, notes)
     curves: list[Curve] = []
     for device, group in found:
-        backwards = _backwards(group, device)
-        notes += [f"{file}: Id flowed against Vds, so its sign was reversed." for file in sorted(backwards)]
-        for table in group:
-            curves += _currents(table, device, -1 if table.file in backwards else 1)
-            curves += _capacitances(table, device)
+        notes += [note for table in group for note in table.notes]
+        curves += _device_curves(device, group, notes)
     notes += _assumptions(tables, [device for device, _ in found])
-    return curves, list(dict.fromkeys(notes))
+    return curves, _merged(notes)
+
+
+def _device_curves(device: Device, tables: Sequence[Table], notes: list[str]) -> list[Curve]:
+    backwards = _backwards(tables, device)
+    notes += [f"{file}: Id flowed against Vds, so its sign was reversed." for file in sorted(backwards)]
+    curves: list[Curve] = []
+    for table in tables:
+        found = [
+            *_currents(table, device, -1 if table.file in backwards else 1),
+            *_capacitances(table, device, notes),
+        ]
+        curves += hysteresis.paired(found, table.direction)
+        if table.direction:
+            notes.append(f"{table.file}: of out-and-back sweeps, only the way {table.direction} is kept.")
+    curves = [curve.on(device) for curve in with_plateaus(curves)]
+    if flagged := sum(int(curve.flagged.sum()) for curve in curves if curve.flagged is not None):
+        notes.append(
+            f"{device.name}: {flagged} points are in compliance or marked by the instrument, and do not count."
+        )
+    if any(curve.for_width for curve in curves):
+        done = "were multiplied by its width" if device.w else "are shown for 1 µm until its width is given"
+        notes.append(f"{device.name}: its values are per unit of width, and {done}.")
+    if device.polarity == "n" and device.origins["polarity"] == "signs of the data":
+        notes += [
+            f'{table.file}: its name says p-type, but its signs are n-type. If they are magnitudes, set polarity = "p".'
+            for table in tables
+            if re.search("p-?(?:mos|fet)", table.file.rpartition("/")[2], re.IGNORECASE)
+        ]
+    notes += hysteresis.summary(curves)
+    return curves
+
+
+def _merged(notes: Sequence[str]) -> list[str]:
+    """A note that holds for many files comes once."""
+    subjects: dict[str, list[str]] = {}
+    for note in dict.fromkeys(notes):
+        subject, colon, rest = note.partition(": ")
+        subjects.setdefault(colon + rest, []).append(subject)
+    return [
+        note
+        for rest, names in subjects.items()
+        for note in ([_some(names) + rest] if rest and len(names) > 2 else [name + rest for name in names])
+    ]
+
+
+def _some(names: Sequence[str]) -> str:
+    first, *others = dict.fromkeys(names)
+    return f"{first} and {len(others)} more" if others else first
 
 
 def _backwards(tables: Sequence[Table], device: Device) -> set[str]:
@@ -55,46 +104,59 @@ def _backwards(tables: Sequence[Table], device: Device) -> set[str]:
 def _currents(table: Table, device: Device, sign: int) -> Iterator[Curve]:
     if "id" not in table.columns:
         return
-    measured = ~np.isnan(table.columns["id"])
-    bias, current = bias_of(table)[measured], sign * table.columns["id"][measured]
-    body = table.columns["ib"][measured] if "ib" in table.columns else None
+    table = table.take(~np.isnan(table.columns["id"]))
+    bias, body = bias_of(table), table.columns.get("ib")
     if table.swept:
-        sweeps = [(VGS if table.swept == "vg" else VDS, np.arange(len(bias)))]
+        column = VGS if table.swept == "vg" else VDS
+        sweeps = [(column, rows) for rows in legs(bias[:, column])]
     else:
-        sweeps = split(bias, (VGS, VDS) if "vg" in table.columns else (VDS,))
-    for column, rows in sweeps:
-        ib = None if body is None or np.isnan(body[rows]).all() else body[rows]
-        yield Curve(
-            device, "idvg" if column == VGS else "idvd", bias[rows], current[rows], _source(table), ib
+        sweeps = split(
+            bias, tuple(c for c, key in ((VGS, "vg"), (VDS, "vd")) if key in table.columns) or (VDS,)
         )
+    for column, rows in sweeps:
+        curve = _curve(
+            table,
+            device,
+            "idvg" if column == VGS else "idvd",
+            bias[rows],
+            sign * table.columns["id"][rows],
+            rows,
+        )
+        usable = body is not None and not np.isnan(body[rows]).all() and not table.per_width
+        yield replace(curve, ib=body[rows]) if usable and body is not None else curve
 
 
-def _capacitances(table: Table, device: Device) -> Iterator[Curve]:
+def _capacitances(table: Table, device: Device, notes: list[str]) -> Iterator[Curve]:
     for kind in (kind for kind in _CAPACITANCES if kind in table.columns):
-        measured = ~np.isnan(table.columns[kind])
-        bias, values = bias_of(table)[measured], table.columns[kind][measured]
+        part = table.take(~np.isnan(table.columns[kind]))
+        if "vg" not in part.columns or not len(part) or table.swept == "vd":
+            notes.append(
+                f"{table.file}: its {kind} is not measured against the gate voltage, and is not used."
+            )
+            continue
+        bias, values = bias_of(part), part.columns[kind]
         bias[:, VDS] = np.nan_to_num(bias[:, VDS])
-        sweeps = [(VGS, np.arange(len(bias)))] if table.swept == "vg" else split(bias, (VGS,))
-        for _, rows in sweeps:
-            yield Curve(device, kind, bias[rows], values[rows], _source(table))
+        if (values < 0).all():
+            values = -values
+            notes.append(f"{table.file}: its {kind} is negative throughout, so its sign was reversed.")
+        for rows in legs(bias[:, VGS]) if table.swept else [rows for _, rows in split(bias, (VGS,))]:
+            yield _curve(part, device, kind, bias[rows], values[rows], rows)
 
 
-def _source(table: Table) -> str:
-    return f"{table.file}, {table.place}"
+def _curve(table: Table, device: Device, kind: Kind, bias: Floats, values: Floats, rows: Rows) -> Curve:
+    flagged = table.flagged[rows] if table.flagged is not None and table.flagged[rows].any() else None
+    width = MICROMETRE if ("id" if kind.startswith("id") else kind) in table.per_width else None
+    return Curve(device, kind, bias, values, f"{table.file}, {table.place}", flagged=flagged, for_width=width)
 
 
 def _assumptions(tables: Sequence[Table], devices: Sequence[Device]) -> Iterator[str]:
-    def some(names: list[str]) -> str:
-        first, *others = dict.fromkeys(names)
-        return f"{first} and {len(others)} more" if others else first
-
     if files := [t.file for t in tables if "id" in t.columns and "vb" not in t.columns]:
-        yield f"{some(files)}: no body voltage is given, so the body is taken to be at the source."
+        yield f"{_some(files)}: no body voltage is given, so the body is taken to be at the source."
     if files := [t.file for t in tables if t.columns.keys() & _CAPACITANCES and "vd" not in t.columns]:
-        yield f"{some(files)}: no drain voltage is given, so C-V is taken to be at Vds = 0."
+        yield f"{_some(files)}: no drain voltage is given, so C-V is taken to be at Vds = 0."
     if names := [d.name for d in devices if d.origins["temp"] == "default"]:
-        yield f"{some(names)}: no temperature is given, so it is taken to be 27 °C."
+        yield f"{_some(names)}: no temperature is given, so it is taken to be 27 °C."
     if names := [d.name for d in devices if d.temp > _HOTTEST]:
-        yield f"{some(names)}: temp is over {_HOTTEST:g} °C. If that is kelvin, give it in Celsius."
+        yield f"{_some(names)}: temp is over {_HOTTEST:g} °C. If that is kelvin, give it in Celsius."
     if names := [d.name for d in devices if d.origins["polarity"] in ("default", "shape of the C-V curve")]:
-        yield f"{some(names)}: no current shows the polarity. Check it, or set `polarity` in a project file."
+        yield f"{_some(names)}: no current shows the polarity. Check it, or set `polarity` in a project file."

@@ -1,114 +1,164 @@
-"""Delimited text as named columns of cells, however a spreadsheet saved it."""
+"""Rows of cells, from delimited text however it was saved, and the numbers in a column of them."""
 
 import csv
 import io
 import math
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from fetfit.core.arrays import Floats
+from fetfit.core.arrays import Floats, Mask
 from fetfit.core.exceptions import InputError
-from fetfit.core.readers.table import number_in, quoted
+from fetfit.core.readers.quantities import BASES, Unit, quantity, unit_of
+from fetfit.core.readers.table import quoted
 
-_DELIMITERS = ",;\t| "
-_TITLE_LINES = 50
-_BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+Row = tuple[int, list[str]]
+"""A line's number and its cells."""
+
+DELIMITERS = "\t;,| "
+"""In the order tried: a comma may be a decimal one, and a space may be part of a name."""
+MAX_COLUMNS = 4096
+MAX_CELLS = 20_000_000
+
+_BLANKS = {
+    "",
+    "nan",
+    "na",
+    "n/a",
+    "#n/a",
+    "null",
+    "none",
+    "-",
+    "--",
+    "#ref",
+    "#ref!",
+    "#div/0!",
+    "#num!",
+    "#value!",
+}
+# The 4155 and B1500 mark compliance on this channel (C) or another (T), oscillation (X) and overflow (V).
+_STATUS = re.compile(r"([NCTXV]) *(?=[-+.\d])")
+_NUMERIC = re.compile(r"(?:[NCTXV] +)?[-+]?[.,]?\d[\d.,]*+(?:[eEdD][-+]?\d+)?+ *[^\d\s]{0,8}")
+_OVERFLOW = 1e20
+"""Instruments write 7e22, 9.91e37 or 199.999e99 in place of a reading."""
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """A header and the rows under it, all of its length."""
+
     file: str
     header_line: int
     header: list[str]
     rows: list[list[str]]
     lines: list[int]
     """The line number of each row."""
+    sheet: str = ""
+    stated: Mapping[str, float] = field(default_factory=dict)
+    """What the titles over these rows say: biases, sizes, the temperature."""
+    short: Row | None = None
+    """The first row that had to be padded, as it was."""
 
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
 
-    def error(self, row: int, complaint: str) -> InputError:
-        return InputError(f"{self.file}, line {self.lines[row]}: {complaint}")
+    def place(self, line: int) -> str:
+        return place(self.sheet, line)
 
-    def numbers(self, column: int) -> Floats:
-        """A column's numbers, NaN where a cell is blank."""
+    def error(self, row: int, complaint: str) -> InputError:
+        return InputError(f"{self.file}, {self.place(self.lines[row])}: {complaint}")
+
+    def numbers(self, column: int, key: str, unit: Unit | None = None) -> Floats:
+        """A column's values of `key` in SI units, NaN where a cell holds none."""
         cells = self.cells(column)
+        if unit is None or not (unit.exponent or unit.base == "K"):
+            with suppress(ValueError):
+                values = np.array(list(map(float, cells)))
+                if (abs(values) < _OVERFLOW).all() and "_" not in "".join(cells):
+                    return values
         known: dict[str, float] = {}
         for row, cell in enumerate(cells):
             if cell not in known:
                 try:
-                    known[cell] = self._number(cell)
+                    known[cell] = self._number(cell, key, unit)
                 except ValueError:
+                    example = f"0.05, 1e-9 or 130 n{BASES[key]}" if key in BASES.keys() - {"temp"} else "27"
                     raise self.error(
                         row,
-                        f"{self.header[column]} is {quoted(cell)}, not a number in SI units such as "
-                        "0.05, 1e-9 or 130n. Correct the cell.",
+                        f"{self.header[column]} is {quoted(cell)}, not a number such as {example}. Correct the cell.",
                     ) from None
         return np.array([known[cell] for cell in cells])
 
-    def _number(self, cell: str) -> float:
+    def flags(self, column: int) -> Mask:
+        """The cells whose status letter says that the reading is not sound."""
+        return np.array([cell[:1] in "CTXV" and bool(_STATUS.match(cell)) for cell in self.cells(column)])
+
+    def _number(self, cell: str, key: str, unit: Unit | None) -> float:
         if cell.lower() in _BLANKS:
             return math.nan
-        return number_in(cell.replace(",", ".") if "," in cell and self._decimal_comma else cell)
+        if BASES.get(key) in ("V", "A", "F") and (status := _STATUS.match(cell)):
+            cell = cell[status.end() :]
+        value = quantity(cell.replace(",", ".") if "," in cell and self._decimal_comma else cell, key, unit)
+        return value if abs(value) < _OVERFLOW or key not in BASES else math.nan
 
     @cached_property
     def _decimal_comma(self) -> bool:
         """Beside numbers with decimal points, a comma may as well group thousands."""
-        return not any(re.fullmatch(r"[-+]?\d*\.\d+(?:[eE][-+]?\d+)?", c) for row in self.rows for c in row)
+        return not any(re.fullmatch(r"[-+]?\d*+\.\d++(?:[eE][-+]?\d+)?", c) for row in self.rows for c in row)
 
 
-def find_header(text: str, is_header: Callable[[list[str]], bool]) -> tuple[int, str] | None:
-    """The index of the header's line, under any title lines, and its delimiter."""
-    for index, line in enumerate(text.split("\n", _TITLE_LINES)[:_TITLE_LINES]):
-        for delimiter in _DELIMITERS if len(line) < 10_000 else "":
-            cells = next(_split(line.lstrip("# "), delimiter), (0, []))[1]
-            plain = index == 0 and delimiter in ",;\t"
-            if is_header(cells) and (plain or _numbers_follow(text, index, delimiter)):
-                return index, delimiter
-    return None
+def place(sheet: str, line: int) -> str:
+    """Without a comma, which parts a curve's file from its place."""
+    return f"sheet {sheet.replace(',', '')} row {line}" if sheet else f"line {line}"
 
 
-def read_grid(file: str, text: str, index: int, delimiter: str) -> Grid:
-    """The rows under the header, less blank lines, comments and repeats of the header."""
-    records = _split(text.split("\n", index)[-1].lstrip("# "), delimiter)
-    header, rows, lines = next(records)[1], [], []
-    while not header[-1]:
-        header.pop()
-    try:
-        for number, cells in records:
-            used = cells[: len(header)]
-            if not any(cells) or used == header or (cells[0].startswith("#") and len(cells) < len(header)):
-                continue
-            if len(cells) < len(header) or any(cells[len(header) :]):
-                raise InputError(
-                    f"{file}, line {index + number}: the header has {len(header)} cells and this line "
-                    f"{len(cells)}. Correct the line; if the file is cut short, export it again."
-                )
-            rows.append(used)
-            lines.append(index + number)
-    except csv.Error as error:
-        raise InputError(f"{file}: is not valid CSV ({error}). Look for a quote left open.") from None
-    if not rows:
-        raise InputError(f"{file}: has a header but no rows of data. Export it again.")
-    return Grid(file, index + 1, header, rows, lines)
+def is_numeric(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell))
 
 
-def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def check_shape(file: str, rows: int, columns: int) -> None:
+    if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+        raise InputError(
+            f"{file}: is over the limit of {MAX_COLUMNS} columns or {MAX_CELLS // 10**6} million cells. Split it."
+        )
+
+
+def split_rows(file: str, text: str, delimiter: str) -> Iterator[Row]:
+    """The rows that hold anything."""
     if delimiter == " ":
-        yield from enumerate((line.split() for line in text.split("\n")), 1)
+        yield from ((n, _words(line)) for n, line in enumerate(text.split("\n"), 1) if line.strip())
         return
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    for cells in reader:
-        yield reader.line_num, [cell.strip() for cell in cells]
+    try:
+        for raw in reader:
+            if any(cells := [cell.strip() for cell in raw]):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"{file}: is not valid CSV ({error}). Look for a quote left open.") from None
 
 
-def _numbers_follow(text: str, index: int, delimiter: str) -> bool:
-    """Notes that speak of the columns have no row of numbers under their names."""
-    below = "".join(text.split("\n", index + 1)[index + 1 :]).lstrip("\n" + _DELIMITERS)
-    cells = [cell for cell in below.partition("\n")[0].split(delimiter) if cell.strip()]
-    numbers = sum(bool(re.match(r'[ "]*[-+]?\.?\d', cell)) for cell in cells)
-    return numbers >= max(2, len(cells) / 2 if delimiter == " " else 0)
+def _words(line: str) -> list[str]:
+    """Cells between spaces, which also stand inside `Gate Voltage (V)` and `T 122 uA`."""
+    if (
+        " vs" in line
+        and re.search(r"\b[Ii][dD]\w? vs\.? [Vv]", line)
+        and len(re.findall(r"(?i)\bv[gd]", line)) == 1
+    ):
+        return [line.strip()]  # a title: Id vs Vg
+    cells: list[str] = []
+    for word in re.findall(r'"[^"]*+"|\S+', line) if '"' in line else line.split():
+        last = cells[-1] if cells else ""
+        if word[0] in "-+.0123456789":
+            joined = last in ("N", "C", "T", "X", "V") and len(cells) > 1 and is_numeric(cells[-2])
+        else:
+            joined = word[0] in "([" or word.lower() in ("voltage", "current", "capacitance")
+            joined |= word != "C" and last[-1:].isdigit() and is_numeric(last) and unit_of(word) is not None
+        if cells and joined and len(last) < 100:
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word.strip('"'))
+    return cells

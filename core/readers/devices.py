@@ -10,6 +10,7 @@ import numpy as np
 
 from fetfit.core.measurements import ROOM_TEMPERATURE, Device
 from fetfit.core.readers import polarity
+from fetfit.core.readers.names import stem_of
 from fetfit.core.readers.table import GIVEN_NAME, PLACE_LABELS, RESPONSES, Fact, Table, bias_of
 
 Group = list[Table]
@@ -17,13 +18,16 @@ Group = list[Table]
 _OWN_FIELDS = ("w", "l", "temp", "polarity")
 _SPICE_DEFAULTS = {"nf": 1.0, "m": 1.0, "temp": ROOM_TEMPERATURE}
 _SWEEP_WORDS = re.compile(
-    r"ids?[-_]?v[gd]s?|transfer|output|(?<![a-z])(?:c-?v|cg[gc](?:[-_]?vg)?)(?![a-z])", re.I
+    r"ids?[-_]?v[gd]s?|transfer|output|(?<![a-z])(?:c-?v|cg[gc](?:[-_]?vg)?)(?![a-z])"
+    r"|(?<![a-z])(?:lin|sat|v[gdb]s?[-_= ]?[-m]?\d+(?:[.p]\d+)?(?:m?v)?|\d+(?:[.p]\d+)?m?v)(?![a-z\d])",
+    re.I,
 )
 
 
 def transistors(tables: Sequence[Table], notes: list[str]) -> list[tuple[Device, Group]]:
     """Each device with its tables, in the order first seen."""
     tables = [table for group in _split(tables, _place) for table in _completed(group)]
+    tables = [table for run in _split(tables, _run) for table in polarity.oriented(run)]
     groups = [
         repeat
         for group in _split(tables, _identity)
@@ -49,7 +53,26 @@ def _place(table: Table) -> Hashable:
 
 def _identity(table: Table) -> Hashable:
     stated = {key: float(f"{fact.value:.9g}") for key, fact in table.facts.items() if key != "polarity"}
-    return _place(table), frozenset((_SPICE_DEFAULTS | stated).items())
+    # Until their sizes are known, files in other folders or with other numbers in their names are kept apart.
+    nameless = not (table.name or stated.keys() & {"w", "l"})
+    numbers = re.findall(r"\d+", _SWEEP_WORDS.sub("", table.file)) if nameless else []
+    folder = table.file.rpartition("/")[0] if nameless else ""
+    return (
+        _place(table),
+        frozenset((_SPICE_DEFAULTS | stated).items()),
+        _SWEEP_WORDS.sub("", folder),
+        *numbers,
+    )
+
+
+def _run(table: Table) -> Hashable:
+    return (
+        table.file,
+        table.sheet,
+        _identity(table),
+        table.facts.get("polarity"),
+        frozenset(table.labels.items()),
+    )
 
 
 def _completed(group: Group) -> Group:
@@ -67,7 +90,7 @@ def _completed(group: Group) -> Group:
 
 
 def _by_polarity(group: Group) -> list[Group]:
-    found = [polarity.from_currents(table, bias_of(table)) for table in group]
+    found = [table.facts.get("polarity") for table in group]
     signs = {fact.value: fact for fact in reversed(found) if fact}
     fallback = next(iter(signs.values())) if len(signs) == 1 else None
     typed = [
@@ -85,13 +108,13 @@ def _by_polarity(group: Group) -> list[Group]:
 
 def _repeats(group: Group, notes: list[str]) -> list[Group]:
     """Files that repeat each other's sweeps are of different transistors, unless named alike."""
-    runs = _split(group, lambda table: (table.file, frozenset(table.labels.items())))
+    runs = _split(group, lambda table: (table.file, table.sheet, frozenset(table.labels.items())))
     if len(runs) == 1 or len({frozenset(map(_sweep, run)) for run in runs}) == len(runs):
         return [group]
     parts = _split(group, lambda table: (_family(table), frozenset(table.labels.items())))
     if len(parts) == 1:
         notes.append(f"{group[0].file} and others repeat the same sweeps of one device. All are kept.")
-    elif len({part[0].file for part in parts}) > 1:
+    elif len({(part[0].file, part[0].sheet) for part in parts}) > 1:
         notes.append(
             f"{parts[0][0].file} and others repeat the same sweeps, so they were taken as {len(parts)} "
             "transistors. To join files, give them one `device` name in a project file."
@@ -109,8 +132,9 @@ def _family(table: Table) -> str:
     path = PurePosixPath(table.file)
     if table.name or table.site:
         return "" if table.name else "/".join(path.parent.parts)
-    stem = path.with_suffix("") if path.suffix[1:].isalpha() else path
-    return re.sub(r"([-_ ~/])[-_ ~/]+", r"\1", _SWEEP_WORDS.sub("", str(stem))).strip("-_ ~/")
+    # A 4200 calls the first sheet of every workbook Data.
+    stem = f"{stem_of(table.file)} {'' if table.sheet == 'Data' else table.sheet}"
+    return re.sub(r"([-_ ~/])[-_ ~/]+", r"\1", _SWEEP_WORDS.sub("", stem)).strip("-_ ~/")
 
 
 def _device(group: Group) -> Device:
@@ -133,6 +157,7 @@ def _device(group: Group) -> Device:
         instance=instance,
         labels=({"site": group[0].site} if group[0].site else {}) | labels,
         origins={key: facts[key].origin for key in (*_OWN_FIELDS, *instance) if key in facts}
+        | {key: origin for table in group for key, origin in table.origins.items()}
         | ({"name": "user"} if group[0].name else {}),
     )
 
@@ -150,8 +175,13 @@ def _geometry(device: Device) -> str:
 def _names(devices: Sequence[Device], groups: Sequence[Group]) -> list[str]:
     """The user's name or the geometry, and then only as much more as tells the devices apart."""
     families = [_family(group[0]) for group in groups]
+    files = [
+        stem_of(g[0].file) if len({t.file for t in g}) == 1 else family
+        for g, family in zip(groups, families, strict=True)
+    ]
     names = [
-        d.name or _geometry(d) or family or "device" for d, family in zip(devices, families, strict=True)
+        d.name or _geometry(d) or d.labels.get("site") or file or "device"
+        for d, file in zip(devices, files, strict=True)
     ]
     labels = dict.fromkeys(key for device in devices for key in device.labels)
     details = [

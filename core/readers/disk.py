@@ -3,20 +3,18 @@
 import glob
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from fetfit.core.exceptions import InputError
 from fetfit.core.readers import project
-from fetfit.core.readers.files import DataFile, check_size, decode
-from fetfit.core.readers.table import NoCurvesError
+from fetfit.core.readers.files import DataFile, check_size
 
 
-def gather(paths: Sequence[str | Path]) -> list[DataFile]:
+def gather(paths: Sequence[str | Path], root: Path | None = None) -> list[DataFile]:
     """The named files, those under the named folders, and those that a project file refers to.
 
-    Each comes once. Names start from the deepest folder that holds them all, so they tell a server
-    nothing about this machine, unless a project file uses absolute paths.
+    Each comes once. Names start from `root`, or else from the deepest folder that holds them all, so
+    they tell a server nothing about this machine, unless a project file uses absolute paths.
     """
     if not paths:
         raise InputError("No data was given. Name a file, a folder or a project file.")
@@ -30,8 +28,9 @@ def gather(paths: Sequence[str | Path]) -> list[DataFile]:
         return [DataFile(path.as_posix(), content) for path, content in contents.items()]
     # A pattern such as ../data/*.mdm must stay under the root, even if it leads back in.
     tops = [_normal(source.parent / ("../" * pattern.split("/").count(".."))) for source, pattern in patterns]
-    root = os.path.commonpath([*(path.parent for path in contents), *tops])
-    return [DataFile(path.relative_to(root).as_posix(), content) for path, content in contents.items()]
+    tops += [_normal(root)] if root else []
+    top = os.path.commonpath([*(path.parent for path in contents), *tops])
+    return [DataFile(path.relative_to(top).as_posix(), content) for path, content in contents.items()]
 
 
 def _normal(path: Path) -> Path:
@@ -47,7 +46,7 @@ def _given(path: Path) -> list[Path]:
         raise InputError(f"{path}: cannot be opened ({reason}). Check the path.") from None
     found = list(_under(_normal(path))) if path.is_dir() else [_normal(path)]
     if not found:
-        raise InputError(f"{path}: the folder holds no files. Name one that holds .mdm or CSV files.")
+        raise InputError(f"{path}: the folder holds no files. Name one that holds measurements.")
     return found
 
 
@@ -79,8 +78,5 @@ def _content(path: Path) -> bytes:
 
 
 def _patterns(path: Path, content: bytes) -> list[str]:
-    with suppress(NoCurvesError):
-        text, _ = decode(DataFile(path.name, content))
-        if project.recognises(path.name, text):
-            return project.read(path.name, text).patterns
-    return []
+    found = project.project_in(DataFile(path.name, content))
+    return found.patterns if found else []

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from fetfit.core.exceptions import InputError
 from fetfit.core.readers.table import NoCurvesError
 
-MAX_BYTES = 200_000_000
+MAX_BYTES = 100_000_000
 TEXT_SUFFIXES = (".mdm", ".csv", ".toml")
 """A file so named is meant as input: if it is empty or binary, it is refused and not skipped."""
 
@@ -51,7 +51,7 @@ def decode(file: DataFile) -> tuple[str, tuple[str, ...]]:
     if "\x00" in text[:4096]:
         if file.name.lower().endswith(TEXT_SUFFIXES):
             raise InputError(f"{file.name}: holds zero bytes, so it is binary or damaged. Save it as text.")
-        raise NoCurvesError("it is a binary file, not .mdm or CSV text")
+        raise NoCurvesError("it is a binary file, and not a workbook")
     text = _LINE_END.sub("\n", text)
     return text if text.isascii() else text.translate(_LOOKALIKES), notes
 

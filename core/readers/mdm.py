@@ -1,16 +1,27 @@
-"""IC-CAP's measured data format: a header of inputs, outputs and values, then a block for each sweep."""
+"""IC-CAP's .mdm: which terminal each input drives, what is measured, and on which device."""
 
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from fetfit.core.arrays import Floats
 from fetfit.core.exceptions import InputError
-from fetfit.core.readers.table import POLARITIES, VOLTAGES, Fact, NoCurvesError, Table, number_in, quoted
+from fetfit.core.readers.compliance import at_limits
+from fetfit.core.readers.mdm_syntax import Block, Header, Port, number_at, parse
+from fetfit.core.readers.table import (
+    POLARITIES,
+    VOLTAGES,
+    Fact,
+    Hints,
+    NoCurvesError,
+    Table,
+    number_in,
+    quoted,
+)
 
 _START = re.compile(r"^[ \t]*(?:BEGIN_HEADER|ICCAP_INPUTS)[ \t]*$", re.MULTILINE | re.IGNORECASE)
 _GROUND = ("ground", "gnd", "0")
@@ -21,48 +32,13 @@ _CAPACITANCES = {
     **dict.fromkeys(("cgc", "cgsd", "cgds"), "cgc"),
 }
 
-Line = tuple[int, list[str]]
-"""A line's number and its words."""
 
-
-class _Port(NamedTuple):
-    """An input or an output, in lower case: `vg V G GROUND SMU2 0.001 LIN 1 0 1.2 25 0.05`."""
-
-    name: str
-    mode: str
-    plus: str
-    minus: str
-    rest: list[str]
-
-    def sweep(self, *kinds: str) -> list[str]:
-        """The words after the sweep type, if it is one of these."""
-        return next((self.rest[i + 1 :] for i, word in enumerate(self.rest) if word in kinds), [])
-
-
-@dataclass
-class _Header:
-    inputs: list[_Port] = field(default_factory=list)
-    outputs: list[_Port] = field(default_factory=list)
-    values: dict[str, tuple[int, str]] = field(default_factory=dict)
-
-
-class _Block(NamedTuple):
-    line: int
-    columns: dict[str, Floats]
-    """Under the file's own names, held inputs included."""
-
-
-def recognises(text: str) -> bool:
+def recognises(text: str, hints: Hints) -> bool:
     return bool(_START.search(text, 0, 20_000))
 
 
-def read(file: str, text: str) -> list[Table]:
-    numbered = enumerate((line.split() for line in text.split("\n")), 1)
-    lines = ((number, words) for number, words in numbered if words and not words[0].startswith("!"))
-    header = _header(file, lines)
-    blocks = list(_blocks(file, lines))
-    if not blocks:
-        raise InputError(f"{file}: has a header but no data (BEGIN_DB). It is cut short; export it again.")
+def read(file: str, text: str, hints: Hints) -> list[Table]:
+    header, blocks = parse(file, text)
     sources = _responses(header) | _voltages(header)
     if "vg" not in sources:
         raise NoCurvesError("it has no gate voltage among its inputs")
@@ -71,87 +47,65 @@ def read(file: str, text: str) -> list[Table]:
     tables = []
     for block in blocks:
         columns = {key: sign * _column(file, header, block, name) for key, (name, sign) in sources.items()}
+        for key in _from_source(header, sources):
+            columns[key] = columns[key] + columns.get("vs", 0.0)
         tables.append(Table(file, f"line {block.line}", columns, facts, site=site, notes=notes))
-    return _sweeps(tables)
+    runs: dict[tuple[tuple[str, float], ...], list[Table]] = {}
+    for table, block in zip(tables, blocks, strict=True):
+        for steps, part in _by_steps(header, block, table):
+            runs.setdefault(steps, []).append(part)
+    found = [_stepped(table, steps) for steps, run in runs.items() for table in _sweeps(run)]
+    return [at_limits(table, _limits(header, sources)) for table in found]
 
 
-def _header(file: str, lines: Iterator[Line]) -> _Header:
-    header, section = _Header(), ""
-    for number, words in lines:
-        first = words[0].lower()
-        if first == "end_header":
-            return header
-        if first.endswith(("_inputs", "_outputs", "_values")) and len(words) == 1:
-            section = first
-        elif section == "iccap_values":
-            header.values[first.removeprefix("main.")] = (number, " ".join(words[1:]).strip('" '))
-        elif section in ("iccap_inputs", "iccap_outputs"):
-            name, mode, plus, minus = (*(word.lower() for word in words), "", "", "")[:4]
-            ports = header.inputs if section == "iccap_inputs" else header.outputs
-            ports.append(_Port(name, mode, plus, minus, [word.lower() for word in words[4:]]))
-    raise InputError(f"{file}: ends inside its header (no END_HEADER). It is cut short; export it again.")
+def _from_source(header: Header, sources: dict[str, tuple[str, int]]) -> list[str]:
+    """The voltages that are applied against the source and not against ground."""
+    source = sources.get("vs", ("", 0))[0]
+    node = next((port.plus for port in header.inputs if port.name == source), None)
+    names = {port.name for port in header.inputs if port.minus == node and port.name != source}
+    return [key for key, (name, _) in sources.items() if name in names]
 
 
-def _blocks(file: str, lines: Iterator[Line]) -> Iterator[_Block]:
-    for start, words in lines:
-        if words[0].upper() != "BEGIN_DB":
-            raise InputError(
-                f"{file}, line {start}: found {quoted(' '.join(words))} where BEGIN_DB should be. "
-                "Remove the line, or export the file again."
-            )
-        body = []
-        for line in lines:
-            if line[1][0].upper() == "END_DB":
-                break
-            body.append(line)
-        else:
-            raise InputError(
-                f"{file}: the block from line {start} has no END_DB. The file is cut short; export it again."
-            )
-        if columns := _block_columns(file, body):
-            yield _Block(start, columns)
+def _limits(header: Header, sources: dict[str, tuple[str, int]]) -> dict[str, float]:
+    """The drain's compliance, which follows the name of its instrument."""
+    words = [
+        port.rest[1] for port in header.inputs if port.name == sources.get("vd", ("",))[0] and port.rest[1:]
+    ]
+    with suppress(ValueError):
+        return {"id": number_in("".join(words[:1]))}
+    return {}
 
 
-def _block_columns(file: str, body: list[Line]) -> dict[str, Floats]:
-    held: dict[str, float] = {}
-    names: list[str] = []
-    rows: list[list[float]] = []
-    for number, words in body:
-        if words[0].upper() == "ICCAP_VAR" and len(words) == 3:
-            held[words[1].lower()] = _number(file, number, words[2])
-        elif words[0].upper() == "USER_VAR":
-            raise InputError(
-                f"{file}, line {number}: USER_VAR steps something other than a bias, which is not read. "
-                "Export a file for each of its values."
-            )
-        elif words[0].startswith("#") and not rows:
-            names = " ".join(words).lower().removeprefix("#").split()
-        elif len(words) == len(names):
-            rows.append([_number(file, number, word) for word in words])
-        else:
-            raise InputError(
-                f"{file}, line {number}: has {len(words)} values, but its block's # line names "
-                f"{len(names)} columns. Correct the line, or export the file again."
-            )
-    if not rows:
-        return {}
-    columns = {name: np.full(len(rows), value) for name, value in held.items()}
-    return columns | dict(zip(names, np.array(rows).T, strict=True))
+def _by_steps(
+    header: Header, block: Block, table: Table
+) -> Iterator[tuple[tuple[tuple[str, float], ...], Table]]:
+    """The block's rows at each value of what is stepped besides the biases: a size, the temperature."""
+    names = [
+        port.name for port in header.inputs if port.mode in ("p", "f", "u") and port.name in block.columns
+    ]
+    names += block.user
+    if not names:
+        yield (), table
+        return
+    values, group = np.unique(
+        np.column_stack([block.columns[name] for name in names]), axis=0, return_inverse=True
+    )
+    parts = np.split(np.argsort(group.ravel(), kind="stable"), np.cumsum(np.bincount(group.ravel()))[:-1])
+    for row, rows in zip(values.tolist(), parts, strict=True):
+        yield tuple(zip(names, row, strict=True)), table.take(rows)
 
 
-def _number(file: str, line: int, word: str) -> float:
-    try:
-        return number_in(word)
-    except ValueError:
-        raise InputError(
-            f"{file}, line {line}: {quoted(word)} is not a number such as 0.05 or 1e-9. Correct it."
-        ) from None
+def _stepped(table: Table, steps: tuple[tuple[str, float], ...]) -> Table:
+    keys = [(name.removeprefix("main."), value) for name, value in steps]
+    facts = {_FACTS[key]: Fact(value, "header") for key, value in keys if key in _FACTS}
+    labels = {key: f"{value:g}" for key, value in keys if key not in _FACTS}
+    return replace(table, facts={**table.facts, **facts}, labels=labels)
 
 
-def _terminal(port: _Port, ports: list[_Port]) -> str | None:
+def _terminal(port: Port, ports: list[Port]) -> str | None:
     """g, d, s or b. Names win over node letters, which some set-ups use for their probes."""
 
-    def by_name(candidate: _Port) -> str | None:
+    def by_name(candidate: Port) -> str | None:
         match = re.fullmatch(r"[vi]_?(?:(sub)|([gdsb])(?:s|ate|rain|ource|ulk|ody)?)", candidate.name)
         return match and ("b" if match[1] else match[2])
 
@@ -159,17 +113,21 @@ def _terminal(port: _Port, ports: list[_Port]) -> str | None:
     return by_name(port) or (port.plus if port.plus in {"g", "d", "s", "b"} - taken else None)
 
 
-def _voltages(header: _Header) -> dict[str, tuple[str, int]]:
+def _voltages(header: Header) -> dict[str, tuple[str, int]]:
     """For each terminal voltage, the input that gives it and its sign."""
     inputs = [port for port in header.inputs if port.mode == "v"]
+    source = [port.plus for port in inputs if _terminal(port, inputs) == "s"]
     found = {}
     for port in inputs:
         if {port.plus, port.minus} == {"g", "b"} and len(inputs) == 1:
-            raise NoCurvesError("it is a capacitor from gate to body, with no source to supply a channel")
+            raise NoCurvesError(
+                f"it is a capacitor between gate and body, driven at the {'body' if port.plus == 'b' else 'gate'}, "
+                "with no source to supply a channel"
+            )
         if port.minus == "g" and len(inputs) == 1:
             # A capacitance meter with its low side on the gate drives everything else.
             found["vg"] = (port.name, -1)
-        elif len(inputs) > 1 and port.minus not in (*_GROUND, "s"):
+        elif len(inputs) > 1 and port.minus not in (*_GROUND, "s", *source):
             raise NoCurvesError(f"its input {quoted(port.name)} is not referred to ground or the source")
         elif (terminal := _terminal(port, inputs)) and f"v{terminal}" not in found:
             found[f"v{terminal}"] = (port.name, 1)
@@ -180,13 +138,18 @@ def _voltages(header: _Header) -> dict[str, tuple[str, int]]:
     return found
 
 
-def _responses(header: _Header) -> dict[str, tuple[str, int]]:
+def _responses(header: Header) -> dict[str, tuple[str, int]]:
     """For each response, the output that gives it and its sign."""
     currents = [port for port in header.outputs if port.mode == "i"]
     found: dict[str, tuple[str, int]] = {}
     for port in currents:
         if (terminal := _terminal(port, currents)) in ("d", "b"):
             found.setdefault(f"i{terminal}", (port.name, -1 if port.plus in _GROUND else 1))
+    for port in currents:
+        if _terminal(port, currents) == "s" and any(
+            _terminal(p, header.inputs) == "d" for p in header.inputs
+        ):
+            found.setdefault("id", (port.name, 1 if port.plus in _GROUND else -1))
     for port in header.outputs:
         if port.mode == "c" and (kind := _CAPACITANCES.get(port.name.replace("_", ""))):
             found.setdefault(kind, (port.name, 1))
@@ -196,15 +159,15 @@ def _responses(header: _Header) -> dict[str, tuple[str, int]]:
     return found
 
 
-def _column(file: str, header: _Header, block: _Block, name: str, follow: bool = True) -> Floats:
+def _column(file: str, header: Header, block: Block, name: str, follow: bool = True) -> Floats:
     """A column of the block, or an input that the header alone gives."""
     if name in block.columns:
         return block.columns[name]
     for port in (port for port in header.inputs if port.name == name):
         if constant := port.sweep("con"):
-            return np.full_like(next(iter(block.columns.values())), _number(file, block.line, constant[0]))
+            return np.full_like(next(iter(block.columns.values())), number_at(file, block.line, constant[0]))
         if follow and len(sync := port.sweep("sync")) >= 3:
-            ratio, offset = (_number(file, block.line, word) for word in sync[:2])
+            ratio, offset = (number_at(file, block.line, word) for word in sync[:2])
             return ratio * _column(file, header, block, sync[2], follow=False) + offset
     raise InputError(
         f"{file}, line {block.line}: the header announces {quoted(name)}, but this block has no such "
@@ -212,17 +175,17 @@ def _column(file: str, header: _Header, block: _Block, name: str, follow: bool =
     )
 
 
-def _facts(file: str, header: _Header) -> dict[str, Fact]:
+def _facts(file: str, header: Header) -> dict[str, Fact]:
     facts = {}
     for key, (line, text) in header.values.items():
         if text and key in _FACTS:
-            facts[_FACTS[key]] = Fact(_number(file, line, text), "header")
+            facts[_FACTS[key]] = Fact(number_at(file, line, text), "header")
         elif key in ("type", "polarity") and (sign := POLARITIES.get(re.sub(r"\.0*$", "", text.lower()))):
             facts["polarity"] = Fact(sign, "header")
     return facts
 
 
-def _shortfall(file: str, header: _Header, blocks: list[_Block]) -> tuple[str, ...]:
+def _shortfall(file: str, header: Header, blocks: list[Block]) -> tuple[str, ...]:
     """A note if the file has fewer points than its header announces, as after an aborted run."""
     counts = [word for port in header.inputs for word in port.sweep("lin")[3:4] + port.sweep("list")[1:2]]
     announced = math.prod(int(word) for word in counts if re.fullmatch("[0-9]{1,9}", word))

@@ -20,6 +20,11 @@ _IHP = re.compile(
 )
 
 
+def stem_of(file: str) -> str:
+    """The path without its suffix. What follows the point in `vd0.05` is none."""
+    return re.sub(r"\.[A-Za-z]+$", "", file)
+
+
 def with_name_facts(table: Table) -> Table:
     """Add what the file's name says and its content does not."""
     name = PurePosixPath(table.file).name

@@ -3,6 +3,7 @@
 import glob
 import json
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,31 +15,47 @@ _WORDS = {"w": "width (w)", "l": "gate length (l)"}
 _HOW = "Write this, with the true values, in a project file (.toml) beside the data, and give that file too:"
 
 
+class Need(NamedTuple):
+    sentence: str
+    section: list[str]
+    """The lines of a project file that say what is meant."""
+    lines: list[str]
+    """The lines that give it, with values for example."""
+
+
 def missing(measurements: Measurements, geometry: Sequence[str] = ("w", "l")) -> list[str]:
     """A message for each thing that is lacking: a sentence, then the project file's lines, indented.
 
     `geometry` names what the model needs of each device: `w`, `l` or instance parameters.
     """
+    return [
+        "\n    ".join([f"{need.sentence} {_HOW}", *need.section, *need.lines])
+        for need in needs_of(measurements, geometry)
+    ]
+
+
+def needs_of(measurements: Measurements, geometry: Sequence[str]) -> list[Need]:
     needs = []
     asked: set[tuple[str, ...]] = set()
     for device, curves in measurements.by_device().items():
         given = {"w": device.w, "l": device.l, **device.instance}
+        wanted = dict.fromkeys([*("w" for curve in curves if curve.for_width), *geometry])
         section = _section(device, curves)
         # A device at several temperatures is asked for once: TOML refuses a table that comes twice.
-        if (keys := [key for key in geometry if given.get(key) is None]) and tuple(section) not in asked:
+        if (keys := [key for key in wanted if given.get(key) is None]) and tuple(section) not in asked:
             asked.add(tuple(section))
             what = " and no ".join(_WORDS.get(key, key) for key in keys)
-            needs.append(_message(f"{device.name} has no {what}.", section, map(_line, keys)))
+            needs.append(Need(f"{device.name} has no {what}.", section, [_line(key) for key in keys]))
     for column, key, word, example in ((VGS, "vg", "gate", 1.2), (VDS, "vd", "drain", 0.05)):
-        lacking = [curve for curve in measurements.curves if np.isnan(curve.bias[:, column]).any()]
-        for file, curve in {_file(curve): curve for curve in lacking}.items():
-            line = f"{key} = {curve.device.sign * example}"
-            needs.append(_message(f"{file} has no {word} voltage ({key}).", _data([file]), [line]))
+        lacking: dict[str, dict[str, int]] = {}
+        for curve in (curve for curve in measurements.curves if np.isnan(curve.bias[:, column]).any()):
+            lacking.setdefault(_file(curve), {})[curve.source] = curve.device.sign
+        for file, sweeps in lacking.items():
+            volts = [round(sign * example * number, 6) for number, sign in enumerate(sweeps.values(), 1)]
+            each = f" for its {len(volts)} sweeps, in their order" if volts[1:] else ""
+            line = f"{key} = {volts if volts[1:] else volts[0]}"
+            needs.append(Need(f"{file} has no {word} voltage ({key}){each}.", data_entry([file]), [line]))
     return needs
-
-
-def _message(sentence: str, section: list[str], lines: Iterable[str]) -> str:
-    return "\n    ".join([f"{sentence} {_HOW}", *section, *lines])
 
 
 def _line(key: str) -> str:
@@ -54,7 +71,7 @@ def _string(text: str) -> str:
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def _data(files: Iterable[str]) -> list[str]:
+def data_entry(files: Iterable[str]) -> list[str]:
     return ["[[data]]", f"files = [{', '.join(_string(glob.escape(file)) for file in files)}]"]
 
 
@@ -62,4 +79,4 @@ def _section(device: Device, curves: Sequence[Curve]) -> list[str]:
     """A file may hold several named devices, so these are addressed by name."""
     if "name" in device.origins:
         return [f"[devices.{_string(device.labels.get(GIVEN_NAME, device.name))}]"]
-    return _data(dict.fromkeys(map(_file, curves)))
+    return data_entry(dict.fromkeys(map(_file, curves)))

@@ -1,44 +1,116 @@
-"""Whether a device is n-type or p-type, by the signs of its data."""
+"""Whether a device is n-type or p-type, and which of its terminals acted as the source."""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from fetfit.core.arrays import Floats
 from fetfit.core.exceptions import InputError
 from fetfit.core.measurements import VDS, VGS
-from fetfit.core.readers.table import Fact, Table
+from fetfit.core.readers.table import PROJECT, VOLTAGES, Fact, Table, bias_of
 
 _TYPE = {1.0: "n-type", -1.0: "p-type"}
+_CURE = (
+    "In a project file, give the source's voltage (vs) if it was not at 0 V; swap = true if source and drain "
+    'changed places; or polarity = "p" if the data are a p-type device\'s magnitudes.'
+)
 
 
-def from_currents(table: Table, bias: Floats) -> Fact | None:
-    """The polarity that the file states or that its currents show. Contradictions are refused."""
-    stated = table.facts.get("polarity")
-    if "id" not in table.columns:
-        return stated
-    measured = ~np.isnan(table.columns["id"])
-    vgs, vds, current = bias[measured, VGS], bias[measured, VDS], table.columns["id"][measured]
+def oriented(tables: Sequence[Table]) -> list[Table]:
+    """The tables of one run, with true signs, and with the polarity that is stated or that their currents show.
+
+    They are judged together, because one output curve does not show what the gate does.
+    Contradictions with more than one explanation are refused.
+    """
+    tables = [swapped(t) if _sweeps_source(t) else t for t in tables]
+    stated, first = tables[0].facts.get("polarity"), tables[0]
+    currents = [table for table in tables if "id" in table.columns]
+    if stated == Fact(-1.0, PROJECT) and not currents and any("magnitudes" in note for note in first.notes):
+        return [_negated(table) for table in tables]
+    if not currents:
+        return tables
+    vgs, vds, current = _pooled(currents)
     drain = float(np.sign(np.sum(np.sign(np.nan_to_num(vds)) * (abs(vds) > 0.01) * abs(current))))
+    gate = _trend(vgs, abs(current), 10) or _stepped_trend(vgs, vds, abs(current))
+    unknown = float(np.sign(current.sum())) if np.isnan(vds).all() else 0.0
     one_sided = not (drain * vds < -0.01).any()
-    place = f"{table.file}, {table.place}"
-    cure = (
-        "Give voltages with their true signs, and give the source's voltage (vs) if it was not at 0 V; "
-        "or correct `polarity` in a project file."
+    sign = (
+        stated.value
+        if stated
+        else _trend(vgs, abs(current), 10) or (drain if one_sided else gate or drain) or unknown
     )
-    if stated:
-        if drain == -stated.value and one_sided:
+    if stated and sign < 0 and stated.origin in (PROJECT, "column") and _are_magnitudes(vgs, vds, current):
+        tables = [_negated(table) for table in tables]
+    elif sign and drain == -sign and one_sided:
+        if gate != sign or not all(table.signed or "vs" in table.columns for table in currents):
+            claim = f"the {stated.origin} says" if stated else "the gate turns the device on as if it were"
             raise InputError(
-                f"{place}: the {stated.origin} says {_TYPE[stated.value]}, but Vds is "
-                f"{'positive' if drain > 0 else 'negative'}. {cure}"
+                f"{first.file}, {first.place}: {claim} {_TYPE[sign]}, but Vds is "
+                f"{'positive' if drain > 0 else 'negative'}. {_CURE}"
             )
-        return stated
-    gate = _gate_trend(vgs, abs(current))
-    if drain and gate == -drain and one_sided:
-        raise InputError(
-            f"{place}: the gate turns the device on as if it were {_TYPE[gate]}, but Vds has the sign of "
-            f"{_TYPE[drain]}. {cure}"
-        )
-    sign = gate or drain or (float(np.sign(current.sum())) if np.isnan(vds).all() else 0.0)
-    return Fact(sign, "signs of the data") if sign else None
+        tables = [swapped(table) for table in tables]
+    fact = stated or Fact(sign, "signs of the data")
+    return [replace(t, facts={**t.facts, "polarity": fact}) if sign else t for t in tables]
+
+
+def swapped(table: Table) -> Table:
+    """The same points with the names of source and drain exchanged, which a symmetric transistor allows."""
+    columns = dict(table.columns)
+    if "vd" not in columns:
+        return table
+    columns["vd"], columns["vs"] = columns.get("vs", np.zeros(len(table))), columns["vd"]
+    if "id" in columns:
+        columns["id"] = -columns["id"]
+    return replace(table, columns=columns, swept=None).noting(
+        f"{table.file}: the terminal called drain acted as the source, so the two were swapped."
+    )
+
+
+def _sweeps_source(table: Table) -> bool:
+    """Whether the source is swept under a still gate, against a grounded drain."""
+    if not {"vg", "vd", "vs"} <= table.columns.keys() or np.nan_to_num(abs(table.columns["vd"])).max() > 1e-3:
+        return False
+    source, gate = (abs(np.diff(table.columns[key])) > 1e-3 for key in ("vs", "vg"))
+    return bool((source & ~gate).sum() > max(len(table) / 2, 1))
+
+
+def _pooled(tables: Sequence[Table]) -> tuple[Floats, Floats, Floats]:
+    bias = np.concatenate([bias_of(table) for table in tables])
+    current = np.concatenate([table.columns["id"] for table in tables])
+    measured = ~np.isnan(current)
+    return bias[measured, VGS], bias[measured, VDS], current[measured]
+
+
+def _are_magnitudes(vgs: Floats, vds: Floats, current: Floats) -> bool:
+    """Whether the data look n-type throughout. With its source at the supply, a p-type device's do not."""
+    gate, drain = (_trend(volts, abs(current), 1.2) for volts in (vgs, vds))
+    return not (vds < -0.01).any() and min(gate, drain) >= 0 and max(gate, drain) > 0
+
+
+def _negated(table: Table) -> Table:
+    columns = {key: -values if key in VOLTAGES else values for key, values in table.columns.items()}
+    if "id" in columns and np.nansum(columns["id"]) > 0:
+        columns["id"] = -columns["id"]
+    return replace(table, columns=columns).noting(
+        f"{table.file}: the data of this p-type device are magnitudes, so their signs were restored."
+    )
+
+
+def _trend(volts: Floats, current: Floats, factor: float) -> float:
+    """+1 if the highest voltage gives `factor` times the current of the lowest, -1 the other way round, else 0."""
+    if np.isnan(volts).any():
+        return 0.0
+    low, high = (current[abs(volts - end) < 1e-3].max() for end in (volts.min(), volts.max()))
+    # In a sweep that never turns the device on, leakage makes the trend.
+    if max(low, high) < 1e-8:
+        return 0.0
+    return float(high > factor * low) - float(low > factor * high)
+
+
+def _stepped_trend(vgs: Floats, vds: Floats, current: Floats) -> float:
+    """What a weak gate does, which is evidence only where the sign of Vds gives none."""
+    return _trend(vgs, current, 1.2) if (vds > 0.01).any() and (vds < -0.01).any() else 0.0
 
 
 def from_capacitance(table: Table, bias: Floats) -> Fact:
@@ -53,14 +125,3 @@ def from_capacitance(table: Table, bias: Floats) -> Fact:
     # Without accumulation, only inversion raises it. With both, the dip lies just short of threshold.
     rising = high >= low if min(low, high) <= 0.5 * max(low, high) else vgs[values.argmin()] >= 0
     return Fact(1.0 if rising else -1.0, "shape of the C-V curve")
-
-
-def _gate_trend(vgs: Floats, current: Floats) -> float:
-    """+1 if the highest gate voltage gives far more current than the lowest, -1 if far less, else 0."""
-    if np.isnan(vgs).any():
-        return 0.0
-    low, high = current[vgs == vgs.min()].max(), current[vgs == vgs.max()].max()
-    # In a sweep that never turns the device on, leakage makes the trend.
-    if max(low, high) < 1e-8:
-        return 0.0
-    return float(high > 10 * low) - float(low > 10 * high)

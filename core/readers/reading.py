@@ -1,29 +1,31 @@
 """From files as bytes to measurements."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Protocol
 
 from fetfit.core.exceptions import InputError
 from fetfit.core.measurements import Measurements, Skipped
-from fetfit.core.readers import mdm, plain_csv, project
+from fetfit.core.readers import b1500, dfise, mdm, project, tabular, workbook
 from fetfit.core.readers.assembly import assemble
 from fetfit.core.readers.files import TEXT_SUFFIXES, DataFile, decode
 from fetfit.core.readers.names import with_name_facts
-from fetfit.core.readers.table import NoCurvesError, Table, quoted
+from fetfit.core.readers.sweeps import passes
+from fetfit.core.readers.table import Hints, NoCurvesError, Table, quoted
 
 
 class Format(Protocol):
-    """A reader: a module with these two functions."""
+    """A reader of text: a module with these two functions."""
 
-    def recognises(self, text: str) -> bool:
+    def recognises(self, text: str, hints: Hints) -> bool:
         """Whether the text is meant to be in this format, sound or not."""
 
-    def read(self, file: str, text: str) -> list[Table]:
+    def read(self, file: str, text: str, hints: Hints) -> list[Table]:
         """Raises InputError for a damaged file, and NoCurvesError for a sound one with no transistor."""
 
 
-FORMATS: tuple[Format, ...] = (mdm, plain_csv)
+FORMATS: tuple[Format, ...] = (mdm, dfise, b1500, tabular)
 """In the order tried: the most distinctive first."""
 
 
@@ -31,56 +33,74 @@ def read_files(files: Sequence[DataFile]) -> Measurements:
     """Read data files and at most one project file, which can refer to nothing but these files."""
     if not files:
         raise InputError("No data was given. Name a file, a folder or a project file.")
+    projects = {file: found for file in dict.fromkeys(files) if (found := project.project_in(file))}
+    if len(projects) > 1:
+        first, second, *_ = projects
+        raise InputError(f"{first.name} and {second.name} are both project files. Name just one.")
+    plan = next(iter(projects.values()), None)
+    names = [file.name for file in files]
+    hints, excluded = (plan.hints(names), plan.excluded(names)) if plan else ({}, set())
     tables: list[Table] = []
-    projects, skipped = [], []
-    for file in dict.fromkeys(files):
+    skipped = []
+    for file in (file for file in dict.fromkeys(files) if file not in projects):
         try:
-            found = _read(file)
+            if file.name in excluded:
+                raise NoCurvesError("the project file excludes it")
+            tables += tables_in(file, hints.get(file.name, Hints()))
         except NoCurvesError as reason:
             skipped.append(Skipped(file.name, str(reason)))
-            continue
-        if isinstance(found, project.Project):
-            projects.append(found)
-        else:
-            tables += found
-    if len(projects) > 1:
-        raise InputError(f"{projects[0].name} and {projects[1].name} are both project files. Name just one.")
-    if projects:
-        tables = projects[0].apply(tables, [file.name for file in files])
+    if plan:
+        plan.check_patterns(names)
     if not tables:
-        raise _nothing_read(skipped, projects)
-    curves, notes = assemble(tables)
-    notes += [note for found in projects for note in found.notes]
-    floor = projects[0].says.floor if projects else None
-    return Measurements(tuple(curves), floor, tuple(notes), tuple(skipped))
+        raise _nothing_read(skipped, plan)
+    curves, notes = assemble(plan.apply(tables, names) if plan else tables)
+    notes += plan.notes if plan else ()
+    return Measurements(tuple(curves), plan.says.floor if plan else None, tuple(notes), tuple(skipped))
 
 
-def _read(file: DataFile) -> list[Table] | project.Project:
+def tables_in(file: DataFile, hints: Hints) -> list[Table]:
+    """Raises InputError for a damaged file, and NoCurvesError for one that holds something else."""
+    found = workbook.read(file, hints) if workbook.recognises(file) else _read_text(file, hints)
+    tables = [table for table in tabular.without_empty(found) if table.columns.keys() & {"vg", "vd"}]
+    if not tables:
+        raise NoCurvesError("it gives neither a gate nor a drain voltage")
+    if not any("vg" in table.columns for table in tables) and re.search(
+        "diode|resistor", file.name, re.IGNORECASE
+    ):
+        raise NoCurvesError("it has no gate voltage, and its name says that it is not a transistor")
+    return [with_name_facts(part) for table in tables for part in passes(table)]
+
+
+def _read_text(file: DataFile, hints: Hints) -> list[Table]:
     text, notes = decode(file)
     name = file.name.lower()
     if not text.strip():
-        if name.endswith(TEXT_SUFFIXES):
+        if name.endswith((*TEXT_SUFFIXES, *workbook.SUFFIXES)):
             raise InputError(f"{file.name}: the file is empty. Save it again, or leave it out.")
         raise NoCurvesError("it is empty")
-    if not name.endswith(".toml"):
-        for reader in FORMATS:
-            if reader.recognises(text):
-                tables = reader.read(file.name, text)
-                return [with_name_facts(replace(table, notes=notes + table.notes)) for table in tables]
-    if project.recognises(file.name, text):
-        return replace(project.read(file.name, text), notes=notes)
+    if name.endswith(".toml"):
+        raise NoCurvesError("it is TOML but not a project file")
+    for reader in FORMATS[:-1] if name.endswith(".mdm") else FORMATS:
+        if reader.recognises(text, hints) and (tables := reader.read(file.name, text, hints)):
+            return [replace(table, notes=notes + table.notes) for table in tables]
     if name.endswith(".mdm"):
         raise InputError(f"{file.name}: has no BEGIN_HEADER, so it is not an IC-CAP file. Export it again.")
     if name.endswith((".csv", ".tsv")):
         first = quoted(text.strip().partition("\n")[0])
         raise NoCurvesError(f"it starts with {first}, not a header that names vg or vd, and id or cgg")
-    raise NoCurvesError("it is neither IC-CAP .mdm nor a CSV with columns such as vg, vd, id")
+    raise NoCurvesError("it is neither an instrument's file nor a table with columns such as Vg and Id")
 
 
-def _nothing_read(skipped: Sequence[Skipped], projects: Sequence[project.Project]) -> InputError:
-    if not skipped:
-        return InputError(f'{projects[0].name}: names no data files. Add a line such as files = ["*.mdm"].')
-    likeliest = max(skipped, key=lambda file: file.file.lower().endswith(TEXT_SUFFIXES))
-    first = f"{likeliest.file}: {likeliest.reason}."
+def _nothing_read(skipped: Sequence[Skipped], plan: project.Project | None) -> InputError:
+    if plan and not skipped:
+        return InputError(f'{plan.name}: names no data files. Add a line such as files = ["*.mdm"].')
+    likeliest = max(
+        skipped, key=lambda file: ("columns =" in file.reason, file.file.lower().endswith(TEXT_SUFFIXES))
+    )
     others = f" None of the {len(skipped)} files holds a curve." if len(skipped) > 1 else ""
-    return InputError(f"{first}{others} Give a transistor's Id-Vg, Id-Vd or Cgg-Vg curves, as .mdm or CSV.")
+    cure = (
+        "`fetfit init` drafts that file."
+        if "columns =" in likeliest.reason
+        else "Give a transistor's Id-Vg, Id-Vd or Cgg-Vg curves."
+    )
+    return InputError(f"{likeliest.file}: {likeliest.reason}.{others} {cure}")

@@ -1,14 +1,13 @@
 """Rows in any order, split into sweeps of one voltage. Every row ends in exactly one sweep."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fetfit.core.arrays import Floats
 from fetfit.core.measurements import VBS, VDS, VGS
-
-Rows = NDArray[np.intp]
+from fetfit.core.readers.table import Rows, Table
 
 _JITTER = 2e-4
 """Volts. An instrument that reads its own bias back gives a held voltage with about this scatter."""
@@ -20,12 +19,51 @@ def split(bias: Floats, sweepable: tuple[int, ...]) -> list[tuple[int, Rows]]:
     Rows that are in the order of a sweep keep it. The rest join the longest sweep that passes
     through them, in rising order; a scattered point is a sweep of its own.
     """
-    levels = np.column_stack([_levels(column) for column in bias.T])
+    # On a high range the scatter is wider, but it is still nothing beside the sweep.
+    spans = np.ptp(np.nan_to_num(bias), axis=0)
+    levels = np.column_stack([_levels(column) for column in (bias * (spans > 5e-4 * spans.max())).T])
     # A point that is measured again at once stays beside its first reading.
     firsts = np.flatnonzero(np.diff(levels, axis=0, prepend=-1).any(axis=1))
     sweeps = _sweeps(levels[firsts], sweepable)
     readings = np.split(np.arange(len(bias)), firsts[1:])
-    return [(column, np.concatenate([readings[row] for row in rows])) for column, rows in sweeps]
+    found = [(column, np.concatenate([readings[row] for row in rows])) for column, rows in sweeps]
+    for index in range(1, len(found)):
+        (column, out), (other, back) = found[index - 1 : index + 1]
+        # An instrument reads the turning point of a double sweep twice, once for each way.
+        moved = np.flatnonzero(levels[back[0]] != levels[out[-1]]).tolist()
+        twice = len(out) > 2 and back[0] == out[-1] + 1 and (levels[out[-1]] == levels[out[-2]]).all()
+        if twice and moved == [column] == [other]:
+            found[index - 1 : index + 1] = (column, out[:-1]), (column, np.append(out[-1], back))
+    return found
+
+
+def legs(volts: Floats) -> list[Rows]:
+    """The rows of a sweep that is in the order measured, cut wherever it turns."""
+    steps = np.diff(volts)
+    moves = np.flatnonzero(abs(steps) > min(5 * _JITTER, 0.1 * abs(steps).max(initial=0)))
+    cuts: list[int] = []
+    for turn in np.flatnonzero(np.diff(np.sign(steps[moves]))):
+        before, after = moves[turn], moves[turn + 1]
+        cut = int(after if after > before + 1 else after + 1)
+        # A jump back to the start turns twice, and is one cut.
+        if not cuts or cut > cuts[-1] + 1:
+            cuts.append(cut)
+    return np.split(np.arange(len(volts)), cuts)
+
+
+def passes(table: Table) -> list[Table]:
+    """A table that lacks a bias, cut wherever its sweep starts over: each pass may be at another."""
+    known = table.columns.keys() & {"vg", "vd"}
+    if len(known) != 1 or "id" not in table.columns or len(table) < 6:
+        return [table]
+    away = np.nan_to_num(table.columns[known.pop()])
+    away = away - away[0]
+    home = abs(away) <= _JITTER
+    starts = np.flatnonzero(home[:-1] & ~home[1:] & (np.sign(away[1:]) == np.sign(away[home.argmin()])))
+    parts = np.split(np.arange(len(table)), starts[1:])
+    if len(parts) == 1 or min(map(len, parts[:-1])) < 3:
+        return [table]
+    return [replace(table.take(rows), place=f"{table.place} pass {n}") for n, rows in enumerate(parts, 1)]
 
 
 def _sweeps(levels: Rows, sweepable: tuple[int, ...]) -> list[tuple[int, Rows]]:

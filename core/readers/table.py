@@ -1,26 +1,36 @@
 """What every reader yields: named columns, and the facts that its file states about the device."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fetfit.core.arrays import Floats
+from fetfit.core.arrays import Floats, Mask
 from fetfit.core.exceptions import InputError
 from fetfit.core.units import spice_number
 
+Rows = NDArray[np.intp]
+Swept = Literal["vg", "vd"]
+
 VOLTAGES = ("vg", "vd", "vs", "vb")
 RESPONSES = ("id", "cgg", "cgc")
+CURRENTS = ("ib", "ig", "is")
+"""The other terminals' currents, which show compliance."""
+PROJECT = "project file"
+PER_WIDTH_HINT = (
+    "if it is from a 2D simulation, its values are per µm of width: set per_width = true in a project file."
+)
 GIVEN_NAME = "given name"
 """The label that keeps the user's name for a device, if more was needed to tell it from others."""
 PLACE_LABELS = ("lot", "wafer", "die", "site", "x", "y")
 """The labels that say where a transistor is, and so tell transistors apart."""
 
 POLARITIES = {
-    **dict.fromkeys(("n", "nmos", "nfet", "1", "+1"), 1.0),
-    **dict.fromkeys(("p", "pmos", "pfet", "-1"), -1.0),
+    **dict.fromkeys(("n", "nmos", "nfet", "nch", "n-type", "1", "+1"), 1.0),
+    **dict.fromkeys(("p", "pmos", "pfet", "pch", "p-type", "-1"), -1.0),
 }
 _LONGEST = {"w": 1.0, "l": 0.01}
 """Metres. A greater width or length was written in micrometres or nanometres."""
@@ -29,6 +39,45 @@ _LIMITS = {"v": ("V", 1e4), "i": ("A", 1e3), "c": ("F", 1e-5)}
 
 class NoCurvesError(Exception):
     """The file holds something else than transistor curves. The message is the reason, as a clause."""
+
+
+class UnnamedColumnsError(NoCurvesError):
+    """The file is a table of numbers, and only the user can say of what."""
+
+    def __init__(self, count: int, header: str) -> None:
+        names = ["vg", "id"] if count == 2 else ["vg", "vd", "id", *["unused"] * (min(count, 20) - 3)]
+        self.line = f"columns = {names}".replace("'", '"')
+        fault = (
+            f"it starts with {quoted(header)}, which names no Vg or Vd with an Id or Cgg"
+            if header
+            else "it has no header"
+        )
+        super().__init__(
+            f"{fault}; name its {count} columns in their true order under [[data]] in a project file, as in "
+            f'{self.line}, with "id @ vd=0.05" for a current at a fixed bias'
+        )
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the project file says that a reader needs to know."""
+
+    names: tuple[str, ...] = ()
+    """A heading for each column, in place of any that the file has."""
+    renames: Mapping[str, str] = field(default_factory=dict)
+    """New headings, by the file's own in lower case."""
+    swept: Swept | None = None
+
+    def renamed(self, cells: Sequence[str]) -> list[str]:
+        """Renaming `AI` also renames `AI(2)`, the same column in another step."""
+        if not self.renames:
+            return list(cells)
+        split = ((cell, *cell.partition("(")) for cell in cells)
+        return [
+            self.renames.get(cell.lower())
+            or (self.renames[name.lower()] + bracket + rest if name.lower() in self.renames else cell)
+            for cell, name, bracket, rest in split
+        ]
 
 
 class Fact(NamedTuple):
@@ -44,7 +93,7 @@ class Table:
     place: str
     """Where in the file, such as `line 12`."""
     columns: Mapping[str, Floats]
-    """Some of VOLTAGES (against ground), RESPONSES and `ib`. NaN marks a response that a row lacks."""
+    """Some of VOLTAGES (against ground), RESPONSES and CURRENTS. NaN marks a response that a row lacks."""
     facts: Mapping[str, Fact] = field(default_factory=dict)
     """`w`, `l`, `temp`, `polarity` (+1 or -1); any other key is an instance parameter."""
     name: str = ""
@@ -52,12 +101,61 @@ class Table:
     site: str = ""
     """What else tells it from others of its geometry, such as its module and pads."""
     labels: Mapping[str, str] = field(default_factory=dict)
-    swept: Literal["vg", "vd"] | None = None
-    """Set if the file says that these rows are one sweep."""
+    sheet: str = ""
+    """The sheet or test record, in a file that has several."""
+    step: int = 0
+    """Its place among the steps of a wide table, from 0."""
+    swept: Swept | None = None
+    """Set if the file says that these rows sweep one voltage, in this order."""
+    flagged: Mask | None = None
+    per_width: frozenset[str] = frozenset()
+    """The columns that are for one micrometre of width."""
+    signed: bool = False
+    """Whether an instrument or a simulator wrote the voltages, so that they are not magnitudes."""
+    direction: Literal["out", "back"] | None = None
+    """The one way to keep of an out-and-back sweep."""
+    origins: Mapping[str, str] = field(default_factory=dict)
+    """Where each bias that had no column came from."""
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
+
+    def take(self, rows: Rows | Mask) -> Self:
+        """These rows, less the columns that are blank in all of them."""
+        columns = {key: values[rows] for key, values in self.columns.items()}
+        return replace(
+            self,
+            columns={key: v for key, v in columns.items() if not len(v) or not np.isnan(v).all()},
+            flagged=None if self.flagged is None else self.flagged[rows],
+        )
+
+    def given(self, values: Mapping[str, float], origin: str) -> Self:
+        """With those of these biases and facts that it lacks."""
+        if not values:
+            return self
+        biases = {key: v for key, v in values.items() if key in VOLTAGES and key not in self.columns}
+        facts = {key: Fact(value, origin) for key, value in values.items() if key not in VOLTAGES}
+        return replace(
+            self,
+            columns={**self.columns, **{key: np.full(len(self), volts) for key, volts in biases.items()}},
+            facts={**facts, **self.facts},
+            origins={**self.origins, **dict.fromkeys(biases, origin)},
+        )
+
+    def noting(self, *notes: str) -> Self:
+        return replace(self, notes=(*self.notes, *notes))
+
+
+def at_lowest_frequency(table: Table, frequency: Floats) -> Table:
+    """Blank the capacitances of the higher frequencies. The lowest is nearest to what a card describes."""
+    lowest = np.nanmin(frequency, initial=np.inf, where=frequency > 0)
+    if not (higher := frequency > lowest).any():
+        return table
+    columns = {key: np.where(higher, np.nan, v) if key[0] == "c" else v for key, v in table.columns.items()}
+    return replace(table, columns=columns).noting(
+        f"{table.file}: of its frequencies, only the lowest, {lowest:g} Hz, is used for capacitance."
+    )
 
 
 def bias_of(table: Table) -> Floats:

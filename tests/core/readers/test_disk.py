@@ -42,7 +42,7 @@ def test_a_project_may_name_a_folder_in_any_way(lab, pattern):
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("nope.csv", "No such file"), ("fit", "holds no files"), ("raw/notes.txt", "neither IC-CAP")],
+    [("nope.csv", "No such file"), ("fit", "holds no files"), ("raw/notes.txt", "neither an instrument")],
 )
 def test_a_wrong_path_gets_one_message(lab, name, message):
     with pytest.raises(InputError, match=message):

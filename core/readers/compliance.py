@@ -1,0 +1,67 @@
+"""Points at which the instrument limited its current, and so did not apply the bias that it reports."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fetfit.core.arrays import Mask
+from fetfit.core.measurements import Curve
+from fetfit.core.readers.table import Table
+
+_FLAT = 3e-4
+"""An instrument holds its limit to about this share."""
+_KNEE = 0.02
+_LEAST_LIMIT = 1e-9
+
+
+def at_limits(table: Table, limits: Mapping[str, float]) -> Table:
+    """Flag the rows in which a current is at the stated limit. A limit that is passed was not in force."""
+    flagged = np.zeros(len(table), bool) if table.flagged is None else table.flagged
+    for key, limit in limits.items():
+        if key in table.columns and limit and key not in table.per_width:
+            current = np.nan_to_num(abs(table.columns[key]))
+            if current.max(initial=0) < 1.05 * abs(limit):
+                flagged = flagged | (current >= 0.995 * abs(limit))
+    return replace(table, flagged=flagged)
+
+
+def with_plateaus(curves: Sequence[Curve]) -> list[Curve]:
+    """Flag where one device's currents run into a flat ceiling, for files that do not state the limit.
+
+    No transfer curve does that. An output curve that saturates well does, so its ceiling must also
+    be a round number, or be shared by another gate voltage.
+    """
+    plateaus = {curve: mask for curve in curves if (mask := _plateau(curve)) is not None}
+    gates: dict[str, set[float]] = {}
+    for curve in plateaus:
+        gates.setdefault(f"{abs(curve.values).max():.3g}", set()).add(round(float(curve.bias[0, 0]), 2))
+
+    def checked(curve: Curve) -> Curve:
+        if curve not in plateaus:
+            return curve
+        top = abs(curve.values).max()
+        if (
+            curve.kind == "idvd"
+            and abs(float(f"{top:.2g}") / top - 1) > _FLAT
+            and len(gates[f"{top:.3g}"]) < 2
+        ):
+            return curve
+        return replace(curve, flagged=plateaus[curve] | (False if curve.flagged is None else curve.flagged))
+
+    return [checked(curve) for curve in curves]
+
+
+def _plateau(curve: Curve) -> Mask | None:
+    current = abs(curve.values)
+    if curve.is_capacitance or len(curve) < 5 or current.max() < _LEAST_LIMIT:
+        return None
+    flat: Mask = current >= (1 - _FLAT) * current.max()
+    rising = np.argsort(curve.device.sign * curve.swept, kind="stable")
+    count = int(flat.sum())
+    if not 3 <= count <= len(curve) - 2 or not flat[rising[-count:]].all() or len(set(curve.swept[flat])) < 3:
+        return None
+    # The current meets a limit at an angle: the approach is far steeper than the plateau is rough.
+    before = current[rising[-count - 2]] / current.max()
+    rounded = abs(float(f"{current.max():.1g}") / current.max() - 1) < _FLAT
+    return flat if 1 - before > (10 * _FLAT if rounded else _KNEE) else None

@@ -1,0 +1,72 @@
+"""A first project file for a folder: what was understood, and a marked line for each thing still needed."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from fetfit.core.exceptions import InputError
+from fetfit.core.measurements import Measurements
+from fetfit.core.readers.files import DataFile
+from fetfit.core.readers.needs import Need, data_entry, needs_of
+from fetfit.core.readers.reading import read_files, tables_in
+from fetfit.core.readers.table import Hints, NoCurvesError, UnnamedColumnsError
+from fetfit.core.units import engineering
+
+MARK = "TODO"
+
+_OPENING = f"""\
+# A fetfit project: what the data files do not say. Where a line is marked {MARK}, put in the true value
+# and remove the # before it. `fetfit inspect` on this file shows what is still needed.
+format = 1
+files = ["."]
+
+# temp = 27                 # Celsius, for files that give none
+# pattern = "L{{l:nm}}nm"     # takes sizes or biases from the names of files and sheets
+# exclude = ["old/"]
+"""
+
+
+class Draft(NamedTuple):
+    text: str
+    devices: int
+    marked: int
+
+
+def draft(files: Sequence[DataFile]) -> Draft:
+    """A file that cannot be read yet is marked, and does not stop the draft."""
+    sound, needs, comments = [], [], []
+    for file in files:
+        try:
+            tables_in(file, Hints())
+            read_files([file])
+            sound.append(file)
+        except UnnamedColumnsError as unnamed:
+            sentence = (
+                f"{file.name} has columns with no known names. Name them, if it holds a transistor's curves."
+            )
+            needs.append(Need(sentence, data_entry([file.name]), [unnamed.line]))
+        except NoCurvesError as reason:
+            comments.append(f"Skipped {file.name}, because {reason}.")
+        except InputError as error:
+            needs.append(Need(f"{MARK}: {error} Or add it to `exclude`.", data_entry([file.name]), []))
+    if not sound and not needs:
+        raise InputError(f"No file holds a transistor's curves. {' '.join(comments[:1])}")
+    found = read_files(sound) if sound else Measurements(())
+    needs = needs_of(found, ("w", "l")) + needs
+    lines = [_OPENING, *map(_comment, [*_devices(found), *comments])]
+    for need in needs:
+        lines += ["", _comment(need.sentence), *need.section, *(f"# {line}  # {MARK}" for line in need.lines)]
+    return Draft("\n".join(lines) + "\n", len(found.devices), sum(len(need.lines) or 1 for need in needs))
+
+
+def _devices(found: Measurements) -> Iterator[str]:
+    for device, curves in found.by_device().items():
+        sizes = [
+            f"{key} {engineering(size, 'm', 4)}" for key, size in (("W", device.w), ("L", device.l)) if size
+        ]
+        facts = [f"{device.polarity}-type", *sizes, f"{device.temp:g} °C", f"curves: {len(curves)}"]
+        yield f"Found {device.name}: {', '.join(facts)}."
+
+
+def _comment(text: str) -> str:
+    """A name with a line break in it must not end the comment."""
+    return "# " + "".join(char if char.isprintable() else "?" for char in text)
