@@ -11,6 +11,9 @@ from fetfit.strategies.target import TINY, Target, families, logarithm, rising
 
 _FLAT = 0.02
 """1/V. A smaller gds / Id moves the current too little to be measured well, and counts by its difference."""
+_STRONG = 0.05
+"""A curve under this share of its device's top current is too near threshold: it shows errors of Vth."""
+_CLEAR_OF_NOISE = 20.0
 _CHORDS = 4
 """Rout is taken over this many parts of the saturation region. A chord is less noisy than a derivative."""
 
@@ -42,7 +45,10 @@ class SaturationCurrent(Target):
                 return False
             return len(volts) - saturation_point(volts, current) >= cls.saturated_points
 
-        return [c for c in curves if c.kind == "idvd" and is_on(c).any() and saturates(*rising(c))]
+        curves = [c for c in curves if c.kind == "idvd" and is_on(c).any() and saturates(*rising(c))]
+        tops = np.array([abs(curve.values).max() for curve in curves])
+        series = families(curves, lambda curve: curve.device)
+        return [curves[k] for family in series for k in family if tops[k] >= _STRONG * tops[family].max()]
 
     def prepare(self) -> None:
         self._onsets = list(map(saturation_point, self.volts, self.measured))
@@ -64,10 +70,17 @@ class OutputResistance(SaturationCurrent):
     def prepare(self) -> None:
         super().prepare()
         self._edges = [self.edges(k) for k in range(len(self.curves))]
+        # Noise sets the least slope that a chord can show. Third differences leave little else of a flat curve.
+        rough = [np.diff(logarithm(current[onset:]), 3) for current, onset in zip(self.measured, self._onsets, strict=True)]
+        scatter = float(np.median(abs(np.concatenate(rough)))) / 3 if any(map(len, rough)) else 0.0
+        self._flats = [
+            np.hypot(_FLAT, _CLEAR_OF_NOISE * scatter / np.diff(volts[list(edges)]))
+            for volts, edges in zip(self.volts, self._edges, strict=True)
+        ]
 
     def read(self, currents: Sequence[Floats]) -> dict[int, Floats]:
         slopes = map(_conductance, self.volts, currents, self._edges)
-        return {k: np.arcsinh(slope / _FLAT) for k, slope in enumerate(slopes)}
+        return {k: np.arcsinh(slope / self._flats[k]) for k, slope in enumerate(slopes)}
 
 
 class EarlyVoltageAtSaturation(OutputResistance):
