@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fetfit.core.cards.card import Card
+from fetfit.core.cards.read import read_card
 from fetfit.core.exceptions import InputError
 from fetfit.core.features import evidence_in, group_features
 from fetfit.core.groups import held_out
@@ -61,8 +62,6 @@ def plan_extraction(measurements: Measurements, options: Options, verilog_a: Pat
     model, recipe = choose_recipe(options, measurements.devices)
     start = None
     if options.card is not None:
-        from fetfit.core.cards.read import read_card
-
         start = read_card(options.card, model.name, verilog_a, polarity=measurements.devices[0].polarity)
     return make_plan(measurements, options, install(model, verilog_a), recipe, start)
 
@@ -77,6 +76,7 @@ def make_plan(
     load_strategy(options.strategy)
     model, given = installed.model, dict(start.parameters if start else {})
     subject = prepare(measurements, options, installed, given)
+    subject = replace(subject, notes=(*subject.notes, *(start.notes if start else ())))
     floor, pinned = subject.selection.floor, subject.pinned
     left_out = held_out(subject.measurements.devices, options.holdout, options.seed)
     by_device = {d: curves for d, curves in subject.measurements.by_device().items() if d not in left_out}

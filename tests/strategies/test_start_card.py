@@ -1,0 +1,44 @@
+import pytest
+
+from fetfit.core.exceptions import InputError
+from fetfit.core.options import Options, StartCard
+from fetfit.strategies.conclude import conclude
+from fetfit.strategies.plan import plan_extraction
+from support.devices import known_card, run_stages, simulated
+
+PAIR = """
+.model nch nmos level=54 toxe=3n vth0=0.5 u0=0.02 vsat=6e5 noia=1.5e41 dvt0=0 lpe0=0 k1=0.5 k2=0
+.model pch pmos level=54 toxe=3n vth0=-0.5
+"""
+
+
+def plan_from(text, model="bsim4", **options):
+    return plan_extraction(
+        simulated(known_card("bsim4")), Options(model=model, card=StartCard(text=text), **options)
+    )
+
+
+def test_a_starting_card_gives_the_starts_and_keeps_what_is_not_fitted():
+    plan = plan_from(PAIR, pinned={"k1": 0.45})
+    assert (plan.ranges["vth0"].start, plan.ranges["u0"].start) == (0.5, 0.02)
+    assert plan.ranges["vsat"].high > 6e5
+    outputs = conclude(plan, run_stages(plan), 0.0)
+    assert outputs.result.errors.on < 1
+    for kept in ("noia=1.5e+41", "toxe=3e-09", "k1=0.45"):
+        assert kept in outputs.card
+    assert "dsub" not in outputs.card
+    assert not any("toxe" in note for note in outputs.result.notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "model", "message"),
+    [
+        (PAIR.splitlines()[2], "bsim4", "p-type"),
+        (PAIR, "bsim3", "(?i)bsim4"),
+        (PAIR.replace("noia", "nioa"), "bsim4", "nioa"),
+    ],
+    ids=["polarity", "model", "unknown"],
+)
+def test_the_wrong_card_is_refused(text, model, message):
+    with pytest.raises(InputError, match=message):
+        plan_from(text, model)
