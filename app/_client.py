@@ -1,15 +1,15 @@
 """The public client of the service. It imports gRPC when it connects, and never Ray."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Self, cast
+from typing import TYPE_CHECKING, Literal, Self, Unpack, cast
 
-from fetfit._api import Extraction, StrPath
-from fetfit.core.options import Options
+from fetfit._api import Extraction
+from fetfit._choices import Choices, StrPath, make_options
 from fetfit.core.outputs import Outputs
 from fetfit.core.result import Result
 
@@ -76,19 +76,11 @@ class Client:
     def close(self) -> None:
         self._connection.close()
 
-    def submit(
-        self,
-        files: StrPath | Sequence[StrPath],
-        *,
-        model: str,
-        pinned: Mapping[str, float | str] | None = None,
-        strategy: str = "auto",
-        seed: int = 0,
-    ) -> Job:
+    def submit(self, files: StrPath | Sequence[StrPath], *, model: str, **choices: Unpack[Choices]) -> Job:
         """Upload the data and queue an extraction. The arguments are those of `fetfit.extract`."""
         from fetfit.core.readers import gather
 
-        options = Options.checked(model=model, strategy=strategy, pinned=dict(pinned or {}), seed=seed)
+        options = make_options(model, **choices)
         paths = [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
         return describe(self._connection.submit(gather(paths), options))
 
@@ -109,9 +101,11 @@ class Client:
         for _ in self._connection.watch(found.name, found.last_sequence):
             pass
         files = self._connection.download(self._connection.get(found.name))
-        result = Result.model_validate_json(files["result.json"])
-        card, report = files["card.lib"].decode(), files["report.html"].decode()
-        return Extraction(Outputs(card, result, report, files.get(f"{result.model}.osdi")))
+        result = Result.model_validate_json(files.pop("result.json"))
+        osdi = files.pop(f"{result.model}.osdi", None)
+        texts = {name: content.decode() for name, content in files.items()}
+        card, report = texts.pop("card.lib"), texts.pop("report.html")
+        return Extraction(Outputs(card, result, report, osdi, texts))
 
     def cancel(self, job: Job | str) -> Job:
         return describe(self._connection.cancel(_id(job)))

@@ -51,14 +51,10 @@ def check_curve(curve: dataset_pb2.Curve, field: str) -> Floats:
 def as_file(curve: dataset_pb2.Curve, number: int) -> DataFile:
     """The plain CSV, so that a typed curve gets every check that a file gets."""
     device = curve.sweep.device
-    facts: dict[str, str | float | None] = {
-        "device": device.name or None,
-        "polarity": POLARITIES.get(device.polarity),
-    }
-    facts |= {name: getattr(device, name) for name in ("w", "l", "temp") if device.HasField(name)}  # type: ignore[arg-type]
-    facts = {name: value for name, value in facts.items() if value is not None} | dict(
-        sorted(device.instance.items())
-    )
+    words = {"device": device.name, "polarity": POLARITIES.get(device.polarity)}
+    facts: dict[str, str | float] = {name: word for name, word in words.items() if word}
+    facts |= {name: getattr(device, name) for name in ("w", "l", "temp") if device.HasField(name)}
+    facts.update((name, device.instance[name]) for name in sorted(device.instance))
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow([*facts, "vg", "vd", "vb", QUANTITIES[curve.sweep.quantity]])

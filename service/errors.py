@@ -78,6 +78,8 @@ def from_status(error: grpc.RpcError) -> FetfitError:
     if status is not None and any(detail.Unpack(info) for detail in status.details):
         known = Reason.__members__.get(info.reason)
         return (known.error if known else FetfitError)(status.message)
+    if error.code() is _Code.RESOURCE_EXHAUSTED:  # From gRPC itself.
+        return InputError(f"The request is too large for the server: {error.details()}. Send less.")
     return FetfitError(f"The server answered {error.code().name}: {error.details()}")
 
 

@@ -49,6 +49,10 @@ class Execution:
         log("job failed", logging.WARNING, job=self.lease.job, reason=word)
         self._measure(Sample("jobs_ended", (self.lease.kind, "failed", word)))
 
+    def interrupt(self, why: str) -> None:
+        lost = self._store.queue.interrupt(self.lease, why, self._settings.limits.attempts)
+        tell_interruption(lost, self._measure)
+
     def _main(self) -> None:
         log("job started", job=self.lease.job, attempt=self.lease.attempt)
         # If the store is away, the lease runs out, and the job is taken up again.
@@ -78,9 +82,7 @@ class Execution:
 
     def _end_badly(self, error: Exception) -> None:
         if isinstance(error, WorkersLostError | RayError) and not isinstance(error, RayTaskError):
-            why = str(error) if isinstance(error, WorkersLostError) else "It lost the Ray cluster."
-            lost = self._store.queue.interrupt(self.lease, why, self._settings.limits.attempts)
-            tell_interruption(lost, self._measure)
+            self.interrupt(str(error) if isinstance(error, WorkersLostError) else "It lost the Ray cluster.")
         elif isinstance(error, FetfitError):
             self.fail(
                 _REASONS.get(as_refusal(error).reason, job_pb2.FAILURE_REASON_INVALID_INPUT), str(error)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any, TypeVar
+from typing import Any, TypeVar, assert_never
 
 from google.protobuf.message import Message
 from pydantic import ValidationError
@@ -80,7 +80,7 @@ def options_of(message: extraction_pb2.ExtractionOptions, field: str) -> Options
             raise invalid_field(f"{field}.pinned[{index}]", f"Give the pin {pin.name!r} exactly one value.")
         pins[pin.name] = getattr(pin, which)
     try:
-        return Options(**to_values(message) | {"pinned": pins})
+        return Options.model_validate(to_values(message) | {"pinned": pins})
     except ValidationError as error:
         raise invalid_field(
             f"{field}.{error.errors()[0]['loc'][0]}", str(invalid("Options", error))
@@ -97,6 +97,8 @@ def event_message(event: progress.Event) -> job_pb2.JobEvent:
             values = {"stage_finished": event.result.model_dump()}
         case progress.Verifying():
             values = {"verification_started": {}}
+        case _:
+            assert_never(event)
     return to_message(job_pb2.JobEvent, values)
 
 

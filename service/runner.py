@@ -86,7 +86,9 @@ class Runner:
                 self._tick()
         except (EOFError, ConnectionError):
             log("the server has died", logging.ERROR)
-        self._hand_back()
+            self._hand_back(orderly=False)
+        else:
+            self._hand_back(orderly=True)
 
     def _drain(self) -> None:
         self._drain_until = self._drain_until or time.monotonic() + self._settings.drain_seconds
@@ -109,9 +111,10 @@ class Runner:
         spent = {execution.lease: execution.run_seconds for execution in going}
         held = self._store.queue.renew(spent, self._settings.lease_seconds) if spent else set()
         self._renewed, limit = time.monotonic(), self._settings.limits.job_seconds
+        self._measure(Sample("runner_up"))  # The supervisor replaces a runner that falls silent.
         for execution in going:
             if execution.lease in held and execution.run_seconds > limit:
-                message = f"The job ran past this server's limit of {limit:g} s. Give it less data or fewer trajectories."
+                message = f"The job ran past this server's limit of {limit:g} s. Ask for less work."
                 with suppress(LeaseLostError):
                     execution.fail(FAILURE_REASON_TIME_LIMIT, message)
             if execution.lease not in held or execution.run_seconds > limit:
@@ -127,12 +130,16 @@ class Runner:
             running[-1].thread.start()
         return lease is not None
 
-    def _hand_back(self) -> None:
+    def _hand_back(self, orderly: bool) -> None:
+        """A death counts against the jobs, because one of them may have caused it."""
         for execution in self._executions:
             execution.stop.set()
             with suppress(LeaseLostError, *OUTAGES):
-                self._store.queue.release(execution.lease, "Its server is stopping.")
-                log("job handed back", job=execution.lease.job)
+                if orderly:
+                    self._store.queue.release(execution.lease, "Its server is stopping.")
+                    log("job handed back", job=execution.lease.job)
+                else:
+                    execution.interrupt("Its server died.")
         for execution in self._executions:
             execution.thread.join(2)
 

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import signal
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -31,6 +32,7 @@ LIVENESS = "liveness"
 """The health service that serves for as long as the process answers. The others tell of readiness."""
 
 _HOUSEKEEPING_SECONDS = 1.0
+_EXPIRY_SECONDS = 60.0
 _THREADS = 16
 _OPTIONS = (
     ("grpc.so_reuseport", 0),  # Otherwise a second server would silently share the port.
@@ -56,7 +58,8 @@ class _Server:
         self._settings, self._store, self._metrics = settings, store, Metrics()
         self._supervisor = Supervisor(settings, store, self._metrics, holder)
         self._watches = Watches(store.jobs, settings.limits.watches_each)
-        self._health: Any = health.aio.HealthServicer()  # type: ignore[attr-defined]
+        self._health: Any = health.aio.HealthServicer()
+        self._expire_at = 0.0
         self._servers: list[grpc.aio.Server] = []
 
     async def run(
@@ -149,10 +152,17 @@ class _Server:
         for state, count in self._store.jobs.depth().items():
             self._metrics.take(Sample("jobs", (state,), count))
         self._supervisor.recover()
+        if time.monotonic() > self._expire_at:
+            self._expire()
+
+    def _expire(self) -> None:
+        """A few at a time, so that no transaction is long."""
         kept = self._settings.retention_seconds
         jobs, datasets = self._store.jobs.expire(kept), self._store.datasets.expire(kept)
         if jobs or datasets:
             log("expired", jobs=jobs, datasets=datasets)
+        else:
+            self._expire_at = time.monotonic() + min(kept or _EXPIRY_SECONDS, _EXPIRY_SECONDS)
 
     async def _set_ready(self, ready: bool) -> None:
         response = health_pb2.HealthCheckResponse

@@ -1,6 +1,7 @@
 """Keeps one runner alive, and takes back the jobs of those that died."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from fetfit.service.store.queue import Interruption
 from fetfit.service.telemetry import Metrics, Sample, log
 
 _GRACE_SECONDS = 8.0
+_SILENT_SECONDS = 300.0
 _LEAST_PAUSE, _MOST_PAUSE = 0.5, 15.0
 
 
@@ -42,6 +44,8 @@ class Supervisor:
         """Returns once `drain` has been called and the runner has ended."""
         pause = _LEAST_PAUSE
         self.recover(self._holder)
+        if not self._settings.concurrent_jobs:
+            self._stopping.wait()
         while not self._stopping.is_set():
             child = Child(_runner, self._settings, self._holder)
             try:
@@ -65,15 +69,15 @@ class Supervisor:
                 tell_interruption(lost, self._metrics.take)
 
     def _attend(self, child: Child) -> bool:
-        """Take in the runner's metrics until it ends. Gives whether it ever reached Ray."""
-        was_up, deadline = False, None
+        """Take in the runner's metrics until it ends or hangs. Gives whether it ever reached Ray."""
+        was_up, heard, deadline = False, time.monotonic(), math.inf
         with suppress(EOFError, ConnectionError):
-            while child.process.is_alive() and (deadline is None or time.monotonic() < deadline):
-                if self._stopping.is_set() and deadline is None:
+            while child.process.is_alive() and time.monotonic() < min(deadline, heard + _SILENT_SECONDS):
+                if self._stopping.is_set() and deadline == math.inf:
                     child.pipe.send("drain")
                     deadline = time.monotonic() + _GRACE_SECONDS + was_up * self._settings.drain_seconds
                 if child.pipe.poll(0.1):
                     self._metrics.take(child.pipe.recv())
-                    was_up = True
+                    was_up, heard = True, time.monotonic()
         child.process.join(1)
         return was_up

@@ -74,7 +74,8 @@ def watch_head(seconds: float, on_lost: Callable[[], None]) -> Iterator[None]:
             silent = 0 if answered.is_set() else silent + 1
             answered.clear()
             if silent >= seconds:
-                return on_lost()
+                on_lost()
+                return
 
     asker = threading.Thread(target=ask, daemon=True)
     asker.start()

@@ -35,7 +35,7 @@ def serve(
         int | None, _flag("workers", "N", "The most workers to use. By default, every core.", min=1)
     ] = None,
     concurrent_jobs: Annotated[
-        int, _flag("concurrent-jobs", "N", "Jobs that this server runs at once.", min=1)
+        int, _flag("concurrent-jobs", "N", "Jobs that it runs at once. With 0 it only answers calls.", min=0)
     ] = Settings.concurrent_jobs,
     verilog_a: Annotated[
         list[str] | None, _flag("verilog-a", "MODEL=PATH", "A model's Verilog-A source. Repeatable.")

@@ -43,8 +43,8 @@ Global___Quality: _TypeAlias = Quality  # noqa: Y015
 
 @_typing.final
 class Extraction(_message.Message):
-    """A job that fits a model card to a dataset. Its artifacts are card.lib, result.json, report.html
-    and, for a Verilog-A model, {model}.osdi.
+    """A job that fits a model card to a dataset. Its artifacts are the files that `fetfit extract`
+    writes: card.lib, result.json and report.html among them.
     """
 
     DESCRIPTOR: _descriptor.Descriptor

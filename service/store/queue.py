@@ -52,14 +52,14 @@ class Queue:
         If that job must run alone and the holder is not `idle`, it gets none, and so becomes idle.
         """
         with self._database.read() as connection:
-            row = _next(connection, kinds)
-        if row is None or (row.interruptions >= SUSPECT and not idle):
+            head = _next(connection, kinds)
+        if head is None or (head.interruptions >= SUSPECT and not idle):
             return None
         now = self._database.now()
         with self._database.write() as connection:
             row = change_state(
                 connection,
-                (jobs.c.id == row.id) & (jobs.c.state == "queued") & (jobs.c.attempt == row.attempt),
+                (jobs.c.id == head.id) & (jobs.c.state == "queued") & (jobs.c.attempt == head.attempt),
                 now,
                 "running",
                 attempt=jobs.c.attempt + 1,
@@ -164,7 +164,7 @@ class Queue:
         )
 
 
-def _next(connection: sa.Connection, kinds: Collection[str]) -> sa.Row[Any] | None:
+def _next(connection: sa.Connection, kinds: Collection[str]) -> sa.Row[str, int, int] | None:
     heads = (
         sa.select(jobs.c.owner, sa.func.min(jobs.c.number).label("number"))
         .where(jobs.c.state == "queued", jobs.c.kind.in_(kinds))
