@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from fetfit.core.arrays import Floats
+from fetfit.core.exceptions import InputError
 from fetfit.core.measurements import MICROMETRE, VDS, VGS, Curve, Device, Kind
 from fetfit.core.readers import hysteresis
 from fetfit.core.readers.compliance import with_plateaus
@@ -106,13 +107,15 @@ def _currents(table: Table, device: Device, sign: int) -> Iterator[Curve]:
         return
     table = table.take(~np.isnan(table.columns["id"]))
     bias, body = bias_of(table), table.columns.get("ib")
-    if table.swept:
+    if not table.columns.keys() & {"vg", "vd"}:
+        raise InputError(
+            f"{table.file}, {table.place}: its currents have no gate or drain voltage. Fill it in."
+        )
+    if table.swept in table.columns:
         column = VGS if table.swept == "vg" else VDS
         sweeps = [(column, rows) for rows in legs(bias[:, column])]
     else:
-        sweeps = split(
-            bias, tuple(c for c, key in ((VGS, "vg"), (VDS, "vd")) if key in table.columns) or (VDS,)
-        )
+        sweeps = split(bias, tuple(c for c, key in ((VGS, "vg"), (VDS, "vd")) if key in table.columns))
     for column, rows in sweeps:
         curve = _curve(
             table,

@@ -12,7 +12,7 @@ from fetfit.core.readers.cells import Grid
 from fetfit.core.readers.headings import Heading
 from fetfit.core.readers.table import PLACE_LABELS, POLARITIES, VOLTAGES, Fact, Rows, Table, quoted
 
-_NUMBERS = ("w", "l", "temp", "nf", "m", "nfin", "tfin", "hfin")
+_NUMBERS = ("w", "l", "temp", "nf", "m", "nfin", "tfin", "hfin", "contact")
 _KNOWN = ("device", "polarity", *_NUMBERS, *PLACE_LABELS)
 
 

@@ -8,7 +8,7 @@ from fetfit.core.readers.names import stem_of
 from fetfit.core.readers.quantities import BASES, Unit, quantity, unit_of
 from fetfit.core.readers.table import PLACE_LABELS, POLARITIES, VOLTAGES, Table
 
-_NUMBERS = (*VOLTAGES, "w", "l", "temp", "nf", "m", "nfin", "tfin", "hfin")
+_NUMBERS = (*VOLTAGES, "w", "l", "temp", "nf", "m", "nfin", "tfin", "hfin", "contact")
 _TEXTS = ("device", "polarity", *PLACE_LABELS)
 _NUMBER = r"(?<![\d.])[-+m]?\d{1,9}+(?:[.p]\d{1,12}+)?+(?:e[-+]\d{1,2})?+"
 _FIELD = re.compile(r"(\{[^{}]*\}|\*)")

@@ -32,14 +32,12 @@ def oriented(tables: Sequence[Table]) -> list[Table]:
         return tables
     vgs, vds, current = _pooled(currents)
     drain = float(np.sign(np.sum(np.sign(np.nan_to_num(vds)) * (abs(vds) > 0.01) * abs(current))))
-    gate = _trend(vgs, abs(current), 10) or _stepped_trend(vgs, vds, abs(current))
+    gate = _gate_trend(vgs, vds, abs(current), 10)
     unknown = float(np.sign(current.sum())) if np.isnan(vds).all() else 0.0
     one_sided = not (drain * vds < -0.01).any()
-    sign = (
-        stated.value
-        if stated
-        else _trend(vgs, abs(current), 10) or (drain if one_sided else gate or drain) or unknown
-    )
+    # Where Vds takes both signs it says little, and even a weak gate says more.
+    weak = 0.0 if one_sided else _gate_trend(vgs, vds, abs(current), 1.2)
+    sign = stated.value if stated else gate or weak or drain or unknown
     if stated and sign < 0 and stated.origin in (PROJECT, "column") and _are_magnitudes(vgs, vds, current):
         tables = [_negated(table) for table in tables]
     elif sign and drain == -sign and one_sided:
@@ -108,9 +106,15 @@ def _trend(volts: Floats, current: Floats, factor: float) -> float:
     return float(high > factor * low) - float(low > factor * high)
 
 
-def _stepped_trend(vgs: Floats, vds: Floats, current: Floats) -> float:
-    """What a weak gate does, which is evidence only where the sign of Vds gives none."""
-    return _trend(vgs, current, 1.2) if (vds > 0.01).any() and (vds < -0.01).any() else 0.0
+def _gate_trend(vgs: Floats, vds: Floats, current: Floats, factor: float) -> float:
+    """The trend over drain voltages that both ends reach: a step that was aborted never got far."""
+    reach = np.nan_to_num(abs(vds), nan=1.0)
+    biased = reach > 1e-3
+    if np.isnan(vgs).any() or not biased.any():
+        return 0.0
+    ends = (biased & (abs(vgs - end) < 1e-3) for end in (vgs[biased].min(), vgs[biased].max()))
+    shared = biased & (reach <= 1.01 * min(reach[end].max() for end in ends))
+    return _trend(vgs[shared], current[shared], factor)
 
 
 def from_capacitance(table: Table, bias: Floats) -> Fact:

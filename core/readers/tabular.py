@@ -1,7 +1,7 @@
 """Tables as people, TonyPlot and Sentaurus Visual save them: long or wide, in any ordinary units."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -132,7 +132,7 @@ def _points(grid: Grid, found: Sequence[Heading], part: wide.Part, is_wide: bool
         per_width.add("id")
     if any(found[i].rank == 2 for key, i in positions.items() if key in ("vg", "vd")):
         notes.append(f'{grid.file}: its voltages are magnitudes. For a p-type device, set polarity = "p".')
-    held = ~np.isnan([columns[key] for key in RESPONSES if key in columns]).all(axis=0)
+    held = _answered(columns)
     _check_biases(grid, columns, held)
     if not is_wide and not held.all():
         notes.append(f"{grid.file}: {int((~held).sum())} of its rows hold no current or capacitance.")
@@ -151,9 +151,13 @@ def _points(grid: Grid, found: Sequence[Heading], part: wide.Part, is_wide: bool
     )
     if "frequency" in part and columns.keys() & {"cgg", "cgc"}:
         table = at_lowest_frequency(table, grid.numbers(part["frequency"], "frequency"))
-    held &= ~np.isnan([table.columns[key] for key in RESPONSES if key in columns]).all(axis=0)
+    held &= _answered(table.columns)
     table = table.given(dict(found[response].held), "column heading").given(grid.stated, "title")
     return table.given(dict(statements(grid.sheet)), "sheet name").take(held), np.flatnonzero(held)
+
+
+def _answered(columns: Mapping[str, Floats]) -> Mask:
+    return np.asarray(~np.isnan([columns[key] for key in RESPONSES if key in columns]).all(axis=0))
 
 
 def _tidy_source(file: str, columns: dict[str, Floats], from_source: Sequence[str]) -> Iterator[str]:

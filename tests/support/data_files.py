@@ -1,5 +1,9 @@
 """Small measurement files, written as their instruments write them."""
 
+import io
+import zipfile
+from xml.sax.saxutils import escape
+
 import numpy as np
 
 from fetfit.core.readers import DataFile, read_files
@@ -22,6 +26,14 @@ def read(**files):
 
 def read_named(files):
     return read_files([DataFile(n, c.encode() if isinstance(c, str) else c) for n, c in files.items()])
+
+
+def content(measurements):
+    return [(c.device, c.kind, c.bias.tolist(), c.values.tolist()) for c in measurements.curves]
+
+
+def points(measurements):
+    return [(c.kind, c.bias.tolist(), c.values.tolist()) for c in measurements.curves]
 
 
 def csv_text(header, rows):
@@ -71,3 +83,109 @@ def output_mdm(values=HEADER_VALUES):
 def diode_mdm():
     inputs = ["vd V D GROUND SMU1 0.1 LIN 1 0 -1 2 -1"]
     return mdm_text(inputs, ["ib I GROUND D SMU1 B"], [({}, "vd ib", [(0, 0), (-1, 1e-3)])])
+
+
+def b1500_text(gate=GATE, double=False, limit=0.1, names=("Vg", "Vd", "Vsub", "Vs")):
+    """Id-Vg at Vd = 0.05 and 1.2 V and Vb = -0.3 V, which only the set-up rows give."""
+    sweep = [*gate, *gate[::-1]] if double else gate
+    setup = {
+        "Channel.IName": "Ig, Id, Isub, Is",
+        "Channel.VName": ", ".join(names),
+        "Channel.Mode": "V, V, V, COMMON",
+        "Channel.Func": "VAR1, VAR2, CONST, CONST",
+        "Measurement.Primary.Locus": "Double" if double else "Single",
+        "Measurement.Secondary.Start": 0.05,
+        "Measurement.Secondary.Count": 2,
+        "Measurement.Secondary.Step": 1.15,
+        "Measurement.Secondary.Compliance": limit,
+        "Measurement.Bias.Source": "0, 0.7, -0.3, 0.9",
+    }
+    lines = [
+        "\ufeff",
+        "SetupTitle, IdVg",
+        *(f"TestParameter, {key}, {value}" for key, value in setup.items()),
+    ]
+    lines += [f"Dimension1, {len(sweep)}, {len(sweep)}, {len(sweep)}", "Dimension2, 2, 2, 2"]
+    lines += [f"DataName, {names[0]}, Id, absId"]
+    rows = [(vg, min(drain_current(vg, vd), limit)) for vd in (0.05, 1.2) for vg in sweep]
+    return "\r\n".join(lines + [f"DataValue, {vg}, {i}, {i}" for vg, i in rows]) + "\r\n"
+
+
+def keithley_sheet(drains=(0.05, 1.2), gate=GATE):
+    """A group of columns for each drain voltage, which has no column."""
+    header = [
+        f"{name}({step})" for step in range(1, len(drains) + 1) for name in ("DrainI", "GateV", "IDLIN")
+    ]
+    return [header, *([x for vd in drains for x in (drain_current(vg, vd), vg, "#REF")] for vg in gate)]
+
+
+def keithley_settings(run, function, start, stop="N/A", step="N/A"):
+    return [
+        ["=" * 34],
+        [run],
+        ["Device Terminal", "Source", "Drain", "Gate"],
+        ["Name", "N/A", "DrainV", "GateV"],
+        ["Forcing Function", "Common", function, "Voltage Sweep"],
+        ["Start/Level", "0", start, "0"],
+        ["Stop", "N/A", stop, "1.2"],
+        ["Step", "N/A", step, "0.3"],
+        ["Compliance", "N/A", "0.1", "0.01"],
+    ]
+
+
+def xlsx(sheets):
+    """A workbook of sheets, each a list of rows or the XML of its rows."""
+
+    def cell(value):
+        text = isinstance(value, str)
+        return f'<c t="inlineStr"><is><t>{escape(value)}</t></is></c>' if text else f"<c><v>{value}</v></c>"
+
+    schemas = "http://schemas.openxmlformats.org"
+    kinds = f"{schemas}/officeDocument/2006/relationships"
+    main = f'xmlns="{schemas}/spreadsheetml/2006/main"'
+    links = f'<Relationships xmlns="{schemas}/package/2006/relationships">{{}}</Relationships>'
+    link = f'<Relationship Id="r{{}}" Type="{kinds}/{{}}" Target="{{}}"/>'
+    listed = "".join(f'<sheet name="{name}" sheetId="{n}" r:id="r{n}"/>' for n, name in enumerate(sheets, 1))
+    parts = {
+        "_rels/.rels": links.format(link.format(0, "officeDocument", "xl/workbook.xml")),
+        "xl/workbook.xml": f'<workbook {main} xmlns:r="{kinds}"><sheets>{listed}</sheets></workbook>',
+        "xl/_rels/workbook.xml.rels": links.format(
+            "".join(
+                link.format(n, "worksheet", f"worksheets/sheet{n}.xml") for n in range(1, len(sheets) + 1)
+            )
+        ),
+    }
+    for n, rows in enumerate(sheets.values(), 1):
+        xml = (
+            rows
+            if isinstance(rows, str)
+            else "".join(f"<row>{''.join(map(cell, row))}</row>" for row in rows)
+        )
+        parts[f"xl/worksheets/sheet{n}.xml"] = f"<worksheet {main}><sheetData>{xml}</sheetData></worksheet>"
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, text in parts.items():
+            archive.writestr(name, text)
+    return stream.getvalue()
+
+
+def dfise_text(names, rows):
+    datasets = " ".join(f'"{name}"' for name in names)
+    data = "\n".join(" ".join(f"{value:.17E}" for value in row) for row in rows)
+    return (
+        f"DF-ISE text\n\nInfo {{\n type = xyplot\n datasets = [\n {datasets} ]\n}}\n\nData {{\n{data}\n}}\n"
+    )
+
+
+def dfise_transfer(gate=GATE):
+    """The gate ramps down from 0 V, the drain ramps up, and then the gate is swept."""
+    biases = [(vg, 0) for vg in (0, -0.1, -0.2, -0.3)] + [(-0.3, vd) for vd in (0, 0.4, 0.8, 1.2)]
+    biases += [(vg, 1.2) for vg in (-0.3, *gate)]
+    names = ["time", "gate OuterVoltage", "drain OuterVoltage", "drain InnerVoltage", "drain TotalCurrent"]
+    return dfise_text(names, [(0, vg, vd, 0.9 * vd, drain_current(vg, vd)) for vg, vd in biases])
+
+
+def plot_csv(quantity, curves):
+    """Sentaurus Visual's pairs of X and Y columns, for curves by name."""
+    header = ",".join(f"{quantity}({name}) {axis}" for name in curves for axis in "XY")
+    return csv_text(header, [[x for pair in row for x in pair] for row in zip(*curves.values(), strict=True)])

@@ -4,17 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fetfit.core.exceptions import InputError
-from support.data_files import GATE, csv_text, drain_current, output_rows, read, transfer_rows
+from support.data_files import GATE, content, csv_text, drain_current, output_rows, read, transfer_rows
 
 CLEAN = csv_text("device,w,l,vg,vd,id", transfer_rows("Müller", 1e-5, 1.3e-7))
 
 
 def shapes(measurements):
     return [(curve.kind, len(curve)) for curve in measurements.curves]
-
-
-def content(measurements):
-    return [(c.device, c.kind, c.bias.tolist(), c.values.tolist()) for c in measurements.curves]
 
 
 def test_transfer_and_output_curves_in_one_file():
