@@ -15,6 +15,7 @@ from fetfit._cli.extract import extract
 from fetfit._cli.init import init
 from fetfit._cli.inspect import inspect
 from fetfit._cli.jobs import jobs
+from fetfit._cli.recipe import recipe
 from fetfit._cli.serve import serve
 from fetfit._cli.simulate import simulate
 from fetfit._cli.verify import verify
@@ -23,7 +24,7 @@ from fetfit.core.exceptions import FetfitError, InputError
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (extract, inspect, init, verify, check, simulate, convert, doctor):
+for command in (extract, inspect, init, verify, check, simulate, convert, recipe, doctor):
     app.command()(command)
 app.command()(serve)
 app.add_typer(jobs, name="jobs")
