@@ -9,7 +9,7 @@ Name = Annotated[str, StringConstraints(pattern=r"^[a-z_][a-z0-9_]{0,63}$")]
 
 Formula = float | str
 Evidence = Literal[
-    "cv", "body", "leakage", "substrate", "temperatures", "lengths", "widths", "corners", "p-type"
+    "cv", "body", "leakage", "substrate", "temperatures", "lengths", "widths", "corners", "floating", "p-type"
 ]
 
 EVIDENCE_NAMES: dict[Evidence, str] = {
@@ -21,6 +21,7 @@ EVIDENCE_NAMES: dict[Evidence, str] = {
     "lengths": "second length",
     "widths": "second width",
     "corners": "two lengths at each of two widths",
+    "floating": "floating body",
     "p-type": "p-type device",
 }
 

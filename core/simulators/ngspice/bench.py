@@ -25,6 +25,9 @@ FREQUENCY = 1e4
 MAX_INSTANCES = 128
 """Larger benches are slower for each point, so they are split."""
 
+FLOATING_STEP = 0.08
+"""Volts: the largest step of a sweep on a floating body."""
+
 MIN_FILL = 0.6
 """A curve rides along with a longer one if it uses at least this share of the steps."""
 
@@ -129,7 +132,21 @@ class _Sources:
         return self._nodes[key]
 
 
+def _in_small_steps(lanes: list[_Lane]) -> list[_Lane]:
+    """Put steps between the points. After a large one, Newton's method loses a floating body's potential."""
+    largest = max(float(abs(np.diff(lane.bias, axis=0)).max(initial=0)) for lane in lanes)
+    parts = min(max(math.ceil(largest / FLOATING_STEP), 1), 8)
+    finer = []
+    for lane in lanes:
+        known = np.arange(len(lane.bias)) * parts
+        columns = [np.interp(np.arange(known[-1] + 1), known, volts) for volts in lane.bias.T]
+        finer.append(_Lane(lane.sweep, np.column_stack(columns), lane.take * parts, lane.first))
+    return finer
+
+
 def _dc_bench(card: Card, lanes: list[_Lane]) -> Bench:
+    if card.model.contacted and not all(lane.sweep.device.instance.get("contact") for lane in lanes):
+        lanes = _in_small_steps(lanes)
     steps = len(lanes[0].bias)
     sources, elements = _Sources(steps), ["vk k 0 0"]
     # Repeats of one device, which a wafer has many of, share an instance.
