@@ -10,10 +10,15 @@ from fetfit.core.cards.card import Card
 from fetfit.core.exceptions import InputError, suggestion
 from fetfit.core.measurements import VDS, VGS
 from fetfit.core.simulators.base import Simulator, Sweep
-from fetfit.core.simulators.mvs_equations import DEFAULTS, VARIANTS, Channel, channel_of, in_range
+from fetfit.core.simulators.mvs_equations import (
+    DEFAULTS,
+    VARIANTS,
+    ZERO_CELSIUS,
+    Channel,
+    channel_of,
+    in_range,
+)
 from fetfit.core.simulators.mvs_solver import solve
-
-ZERO_CELSIUS = 273.15
 
 BLOCK = 4096
 """Points solved together: enough to hide NumPy's overhead, and few enough to stay in the cache."""

@@ -19,6 +19,7 @@ BOLTZMANN = 1.380649e-23
 HBAR = 1.054571817e-34
 ELECTRON_MASS = 9.1093837e-31
 EPSILON_0 = 8.8541878e-12
+ZERO_CELSIUS = 273.15
 
 ETSOI, NANOSHEET, TWO_D = VARIANTS = (0, 1, 2)
 
@@ -42,11 +43,20 @@ DEFAULTS = {
     "ksee": 0.1,
     "beta": 1.5,
     "theta": 2.5,
+    "lsce": 1e-8,
+    "energy_sce": 0.0,
+    "n_sce": 0.0,
+    "nd_sce": 0.0,
+    "delta_sce": 0.0,
+    "ksee_sce": 0.0,
+    "tnom": 27.0,
+    "energy_temp": 0.0,
+    "mu_temp": 0.0,
 }
 """The Verilog-A's defaults, for what a card leaves out."""
 
-POSITIVE = ("mt", "ml", "eps", "cins", "nu", "dqm0", "n0", "mu_eff", "ksee", "beta", "theta")
-NOT_NEGATIVE = ("cpar", "b", "nd", "rs0")
+POSITIVE = ("mt", "ml", "eps", "cins", "nu", "dqm0", "n0", "mu_eff", "ksee", "beta", "theta", "lsce")
+NOT_NEGATIVE = ("cpar", "b", "nd", "rs0", "n_sce", "nd_sce", "ksee_sce")
 
 ETA_MIN = -200.0
 """The charge stops falling here, some 87 decades below threshold, so that its ratios stay finite."""
@@ -103,12 +113,13 @@ class State(NamedTuple):
 def in_range(p: Mapping[str, Floats]) -> Mask:
     """Where the parameters are ones that the Verilog-A accepts."""
     checks = [p[name] > 0 for name in POSITIVE] + [p[name] >= 0 for name in NOT_NEGATIVE]
-    checks += [p["nu"] <= 1, np.isin(p["variant"], VARIANTS)]
+    checks += [p["nu"] <= 1, p["tnom"] > -ZERO_CELSIUS, np.isin(p["variant"], VARIANTS)]
     return np.asarray(np.all(checks, axis=0))
 
 
 def channel_of(p: Mapping[str, Floats], length: Floats, kelvin: Floats, vgs: Floats, vds: Floats) -> Channel:
     """The constants of each point. The arguments broadcast against each other."""
+    p = {**p, **_scaled(p, length, kelvin)}
     kt = BOLTZMANN * kelvin
     phit = kt / CHARGE
     velocity_factor, dos_mass = _bands(p)
@@ -136,6 +147,20 @@ def channel_of(p: Mapping[str, Floats], length: Floats, kelvin: Floats, vgs: Flo
         velocity=thermal_velocity / backscatter,
         vsat=2 * phit * (1 + paths) / backscatter,
     )
+
+
+def _scaled(p: Mapping[str, Floats], length: Floats, kelvin: Floats) -> dict[str, Floats]:
+    """fetfit's own terms for length and temperature. The drain's hold on the barrier decays along the channel."""
+    short, nominal = np.exp(-length / p["lsce"]), p["tnom"] + ZERO_CELSIUS
+    shift = p["energy_sce"] * short + p["energy_temp"] * (kelvin - nominal)
+    return {
+        "energy_diff_volt": p["energy_diff_volt"] + shift,
+        "n0": p["n0"] + p["n_sce"] * short,
+        "nd": p["nd"] + p["nd_sce"] * short,
+        "delta": p["delta"] + p["delta_sce"] * short,
+        "ksee": p["ksee"] + p["ksee_sce"] * short,
+        "mu_eff": p["mu_eff"] * np.exp(p["mu_temp"] * np.log(kelvin / nominal)),
+    }
 
 
 def _bands(p: Mapping[str, Floats]) -> tuple[Floats, Floats]:
