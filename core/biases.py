@@ -66,4 +66,5 @@ def _sweep(text: str) -> Floats:
         raise ValueError(f"{text!r} has more than {MAX_STEPS:,} voltages")
     if steps < 1 - 1e-9 and start != stop:
         raise ValueError(f"the step of {text!r} is larger than the sweep")
-    return np.round(start + math.copysign(step, stop - start) * np.arange(int(steps + 1e-9) + 1), 12) + 0.0
+    step = math.copysign(step, stop - start)
+    return np.array([round(start + step * k, 12) + 0.0 for k in range(int(steps + 1e-9) + 1)])

@@ -37,7 +37,9 @@ class GivenCard:
         card, installed = self._read(measurements.devices[0].polarity, name)
         options = Options.checked(model=card.model.name, pinned=self.pinned, floor=floor, vgs_min=vgs_min)
         subject = prepare(measurements, options, installed, card.parameters)
-        card = _with_values(card, subject.pinned)
+        pins = read_pins(self.pinned, installed)
+        subject = replace(subject, pinned={name: pins[name] for name in subject.pinned if name in pins})
+        card = _as_pinned(card, subject.measurements, pins)
         heading = [
             f"{card.model.title} card, read from {self.source.file} and run by fetfit. Its errors are in result.json.",
             f"  {instance_line(card, subject.measurements.devices[0])}",
@@ -59,7 +61,7 @@ class GivenCard:
         measurements = pin_devices(measurements, pins, card.model)
         if needs := missing(measurements, card.model.geometry):
             raise InputError("\n".join(needs[:3]))
-        return self._run(_with_values(card, card_pins(measurements, pins, card.model)), measurements.curves)
+        return self._run(_as_pinned(card, measurements, pins), measurements.curves)
 
     def simulate_at(self, vg: Volts, vd: Volts, vb: Volts, cv: bool) -> Measurements:
         """The card's values at every combination of these voltages, with the source at 0 V."""
@@ -70,7 +72,7 @@ class GivenCard:
         if lacking := [name for name in card.model.geometry if getattr(planned.devices[0], name) is None]:
             example = " ".join(f"--set {name}=1u" for name in lacking)
             raise InputError(f"The device has no {' and no '.join(lacking)}. Give its size, as in {example}.")
-        card = _with_values(card, card_pins(planned, pins, card.model))
+        card = _as_pinned(card, planned, pins)
         if all((device.sign * curve.bias[:, VDS] < 0).all() for curve in planned.curves):
             note = f"The card is {card.polarity}-type, so Vds has the wrong sign for it. Voltages keep their signs."
             card = replace(card, notes=(*card.notes, note))
@@ -85,7 +87,9 @@ class GivenCard:
         with self._blamed(card):
             values, _ = simulate_text(card, card_text(card), [Sweep.of(curve) for curve in curves])
         simulated = (Curve(c.device, c.kind, c.bias, v) for c, v in zip(curves, values, strict=True))
-        return Measurements(tuple(simulated), notes=card.notes)
+        return Measurements(tuple(simulated), notes=card.notes).with_devices(
+            lambda d: replace(d, instance={n: v for n, v in d.instance.items() if n in card.model.instance})
+        )
 
     @contextmanager
     def _blamed(self, card: Card) -> Iterator[None]:
@@ -101,7 +105,21 @@ class GivenCard:
             ) from None
 
 
-def _with_values(card: Card, values: Mapping[str, float]) -> Card:
-    changed = [f"{name}={value:g}" for name, value in values.items() if card.parameters.get(name) != value]
-    notes = [f"The card was changed, by --set or the data's columns: {' '.join(changed)}."] if changed else []
-    return replace(card, parameters={**card.parameters, **values}, notes=(*card.notes, *notes))
+def _as_pinned(card: Card, measurements: Measurements, pins: Mapping[str, float]) -> Card:
+    """Only the user changes the card under test. Where the data's columns disagree with it, a note says so."""
+    differing = {
+        name: value
+        for name, value in card_pins(measurements, pins, card.model).items()
+        if card.parameters.get(name) != value
+    }
+    changed = {name: value for name, value in differing.items() if name in pins}
+    ignored = {name: value for name, value in differing.items() if name not in (*pins, *card.model.instance)}
+    notes = [
+        sentence.format(" ".join(f"{name}={value:g}" for name, value in values.items()))
+        for sentence, values in (
+            ("--set changed the card: {}.", changed),
+            ("The data gives {}, unlike the card. The card ran as it stands; --set changes it.", ignored),
+        )
+        if values
+    ]
+    return replace(card, parameters={**card.parameters, **changed}, notes=(*card.notes, *notes))

@@ -13,7 +13,9 @@ from fetfit.core.exceptions import InputError
 
 def simulate(
     card: card_arguments.CardFile,
-    more: Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)] = None,
+    more: Annotated[
+        list[Path] | None, typer.Argument(metavar="FILES", help="More data files, after --like.")
+    ] = None,
     vg: Annotated[
         str | None,
         typer.Option(metavar="VOLTS", help="Gate voltages: start:stop:step, or a list with commas."),

@@ -19,8 +19,10 @@ def load_card(
         raise InputError(f"{path}: {error.strerror}. Give the file that holds the card.") from None
     if len(data) > MAX_CHARACTERS:
         raise too_large(str(path))
-    # Only comments hold more than ASCII, so a legacy code page needs no guessing.
-    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8", errors="replace")
+    try:
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8")
+    except UnicodeDecodeError:
+        text = data.decode("latin-1")  # Outside comments, only µ is more than ASCII.
     file_name = "".join(c if c.isprintable() else "?" for c in path.name)
     return StartCard(text=text, file=file_name, name=name, section=section, allow_unknown=allow_unknown)
 

@@ -59,7 +59,13 @@ class Head:
             raise self._error(
                 f"is {found.title}, not {wanted.title}. Use --model {found.name}, or another card."
             )
-        return self._as_released(install(found, verilog_a))
+        version, devices = self.version(), dialect_of(found).devices
+        if version and devices and decimal(version)[:3] not in devices:
+            raise self._error(
+                f"has version {version}, but ngspice runs {found.title} {min(devices)} to {max(devices)}. "
+                "Correct the level or the version."
+            )
+        return install_release(found, version, verilog_a)
 
     def _model(self, wanted: Model | None, verilog_a: Path | None) -> Model:
         models, kind = [load_model(name) for name in model_names()], self.entry.kind
@@ -89,26 +95,6 @@ class Head:
                 return model
         raise self._error(f"is level {level:g}, which fetfit does not have. It has {_titles(models)}.")
 
-    def _as_released(self, installed: InstalledModel) -> InstalledModel:
-        """ngspice holds older releases of some models as other devices, which lack some parameters."""
-        model, version = installed.model, self.version()
-        devices = dialect_of(model).devices
-        if not version or not devices:
-            return installed
-        device = devices.get(decimal(version)[:3])
-        if device is None:
-            raise self._error(
-                f"has version {version}, but ngspice runs {model.title} {min(devices)} to {max(devices)}. "
-                "Correct the level or the version."
-            )
-        if device == model.device:
-            return installed
-        older = install(model.model_copy(update={"device": device}))
-        absent = {name: p.start for name, p in model.parameters.items() if name not in older.known}
-        kept = {name: p for name, p in model.parameters.items() if name not in absent}
-        changes = {"parameters": kept, "derived": absent | model.derived}
-        return replace(older, model=older.model.model_copy(update=changes))
-
     def _polarity(self, pair: Pair) -> Polarity:
         word, numbers = pair.text.strip("'\"").lower(), _NUMBERS[pair.name.lower()]
         polarity = _WORDS.get(word) or numbers.get(self.values.of(pair))
@@ -119,10 +105,22 @@ class Head:
 
     def _pairs(self, *names: str) -> list[Pair]:
         statement = self.entry.statement
-        return [pair for pair in (*statement.kept_pairs(), *statement.pairs()) if pair.name.lower() in names]
+        return [pair for pair in (*statement.kept_pairs, *statement.pairs) if pair.name.lower() in names]
 
     def _error(self, rest: str) -> InputError:
         return InputError(f"{self.file}, line {self.entry.statement.line}: {shown(self.entry.name)} {rest}")
+
+
+def install_release(model: Model, version: str | None, verilog_a: Path | None = None) -> InstalledModel:
+    """`install`, for a card's version. ngspice holds older releases as other devices, with fewer parameters."""
+    device = dialect_of(model).devices.get(decimal(version)[:3]) if version else None
+    if device in (None, model.device):
+        return install(model, verilog_a)
+    older = install(model.model_copy(update={"device": device}), verilog_a)
+    absent = {name: p.start for name, p in model.parameters.items() if name not in older.known}
+    kept = {name: p for name, p in model.parameters.items() if name not in absent}
+    changes = {"parameters": kept, "derived": absent | model.derived}
+    return replace(older, model=older.model.model_copy(update=changes))
 
 
 def _titles(models: list[Model]) -> str:

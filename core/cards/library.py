@@ -16,6 +16,7 @@ _OTHER_DEVICES = re.compile(r"[dcrl]|npn|pnp|[np]jf|[np]mf|c?sw|res|diode|bjt|vb
 _BIN = re.compile(r".+\.\d+")
 _INCLUDES = (".include", ".inc", ".incl", ".lib", "include", "#include")
 _REFUSED = (".if", ".alter", "if", "altergroup")
+_SPECTRE_STATEMENTS = re.compile(r"model|parameters|subckt|inline|\d+:\S*")
 _MAX_LISTED = 12
 _MAX_NESTING = 20
 
@@ -64,11 +65,11 @@ class Library:
 
     def values(self, entry: Entry) -> Values:
         scope = self._scope(entry)
-        defined = [p for s in scope if s.keyword in (".param", ".params", "parameters") for p in s.pairs()]
+        defined = [p for s in scope if s.keyword in (".param", ".params", "parameters") for p in s.pairs]
         return Values(self.file, defined, lambda name: self._advice(name, entry))
 
     def options(self, entry: Entry) -> list[Pair]:
-        return [p for s in self._scope(entry) if _sets_options(s) for p in s.pairs()]
+        return [p for s in self._scope(entry) if _sets_options(s) for p in s.pairs]
 
     def notes(self, entry: Entry) -> Iterator[str]:
         if included := self._included(self._scope(entry)):
@@ -80,14 +81,10 @@ class Library:
             yield f"{shown(entry.name)} is one bin of a set. It holds only for that bin's lengths and widths."
 
     def _sort(self, found: Iterable[Statement]) -> None:
-        section, inside = _TOP, list[str]()
+        section, inside, keyword = _TOP, list[str](), ""
         for statement in found:
+            self._check_statement(statement, after_model=keyword in (".model", "model"))
             keyword, words = statement.keyword, statement.words()
-            if keyword in _REFUSED:
-                raise InputError(
-                    f"{self.file}, line {statement.line}: fetfit does not follow `{keyword}`. "
-                    "Copy the model that applies into a file of its own."
-                )
             if keyword in (".lib", "section") and len(words) == 1 and "." not in words[0]:
                 section = words[0].lower()
                 self._sections.setdefault(section, [])
@@ -109,6 +106,20 @@ class Library:
             elif not inside:
                 self._sections[section].append(statement)
 
+    def _check_statement(self, statement: Statement, after_model: bool) -> None:
+        place, keyword = f"{self.file}, line {statement.line}", statement.keyword
+        if keyword in _REFUSED:
+            raise InputError(
+                f"{place}: fetfit does not follow `{keyword}`. Copy the model that applies into a file of its own."
+            )
+        # A remark without its comment mark would take the rest of the model's parameters with it.
+        is_stray = not keyword.startswith(".") and not _SPECTRE_STATEMENTS.fullmatch(keyword)
+        if after_model and is_stray and len(statement.lines) > 1:
+            raise InputError(
+                f"{place}: `{shown(keyword)}` cuts the model above it short. "
+                "Start a comment with *, and give the models without the circuit."
+            )
+
     def _scope(self, entry: Entry) -> list[Statement]:
         reached = set[str]()
         return [*self._walk(_TOP, reached), *self._walk(self._section or entry.section, reached)]
@@ -128,7 +139,7 @@ class Library:
     def _called(self, statement: Statement) -> str | None:
         if statement.keyword not in (".lib", "include"):
             return None
-        words = [*statement.words(), *(pair.text for pair in statement.pairs())]
+        words = [*statement.words(), *(pair.text for pair in statement.pairs)]
         own = len(words) == 2 and _base(words[0]) == _base(self.file)
         return words[1].lower() if own and words[1].lower() in self._sections else None
 
@@ -191,7 +202,7 @@ class Library:
         defining = [
             section
             for section, found in self._sections.items()
-            if section and any(pair.name.lower() == name.lower() for s in found for pair in s.pairs())
+            if section and any(pair.name.lower() == name.lower() for s in found for pair in s.pairs)
         ]
         if defining and not self._section:
             return f"Choose a section that defines it with --card-section: {_listed(defining)}."

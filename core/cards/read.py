@@ -71,7 +71,7 @@ def _given(head: Head, installed: InstalledModel, notes: list[str]) -> dict[str,
     """The card's parameters by their usual names. As in the simulators, the last of two values holds."""
     aliases, given = dialect_of(installed.model).aliases, dict[str, Pair]()
     repeated: dict[str, None] = {}
-    for pair in (*head.entry.statement.kept_pairs(), *head.entry.statement.pairs()):
+    for pair in (*head.entry.statement.kept_pairs, *head.entry.statement.pairs):
         name = _checked_name(head, pair)
         name = aliases.get(name, name)
         if name not in HEAD:
@@ -97,7 +97,7 @@ def _unknown(
 ) -> dict[str, float]:
     model, dialect = installed.model, dialect_of(installed.model)
     lacking = {name: pair for name, pair in given.items() if name not in installed.known}
-    allowed_before = set(head.entry.statement.kept_pairs())
+    allowed_before = set(head.entry.statement.kept_pairs)
     refused = [
         name
         for name, pair in lacking.items()

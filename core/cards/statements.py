@@ -4,6 +4,7 @@ import re
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate
 
 from fetfit.core.exceptions import InputError
@@ -52,8 +53,9 @@ class Statement:
     def text(self) -> str:
         return " ".join(text for _, text in self.lines)
 
+    @cached_property
     def kept_pairs(self) -> list[Pair]:
-        return Statement(self.keyword, self.unknown, []).pairs()
+        return Statement(self.keyword, self.unknown, []).pairs
 
     def words(self) -> list[str]:
         """What stands before the first `name=`."""
@@ -61,6 +63,7 @@ class Statement:
         end = next((match.start() for match in _KEY.finditer(text) if match["key"]), len(text))
         return [word.strip("'\"") for word in re.findall(rf"{_QUOTED}|[^\s,()]+", text[:end])]
 
+    @cached_property
     def pairs(self) -> list[Pair]:
         text = self.text
         keys = [match for match in _KEY.finditer(text) if match["key"]]

@@ -21,6 +21,8 @@ def converted(card: Card, syntax: str) -> str:
         return card_text(card, [*heading, "The conversion did not simulate it.", *osdi_advice(card)])
     if syntax not in _FILES:
         raise InputError(f"There is no syntax {syntax!r}. Choose ngspice, hspice or spectre.")
+    if card.unknown:
+        heading.append("In this card, the parameters that fetfit does not simulate are in force.")
     return _text(card, syntax, heading, set(card.unknown))
 
 
