@@ -3,7 +3,7 @@
 from importlib import metadata
 
 from fetfit.core.cards.translate import translations
-from fetfit.core.checks import with_checks
+from fetfit.core.checks import with_checks, with_flags
 from fetfit.core.outputs import Outputs
 from fetfit.core.result import ParameterResult, Result, SkippedFile
 from fetfit.core.subject import Subject
@@ -38,7 +38,7 @@ def outputs_of(result: Result, verification: Verification, text: str) -> Outputs
     from fetfit.core.report import render_report  # Matplotlib is slow to load, and only this needs it.
 
     card = verification.card
-    result = with_checks(result, card, [comparison.curve for comparison in verification.comparisons])
+    result = with_checks(with_flags(result), card, [c.curve for c in verification.comparisons])
     report = render_report(result, verification.comparisons, text)
     return Outputs(text, result, report, card.osdi, translations(card))
 

@@ -43,6 +43,9 @@ def extract(
             metavar="NAME|SHARE", help="Devices to leave out of the fit and score apart. Repeatable."
         ),
     ] = None,
+    each: Annotated[
+        bool, typer.Option("--each", help="Fit each device alone, and plot the trends along the series.")
+    ] = False,
     verilog_a: arguments.VerilogA = None,
     workers: arguments.Workers = None,
     ray_address: arguments.RayAddress = None,
@@ -70,6 +73,14 @@ def extract(
         holdout=holdout or (),
     )
     check_folder(out)
+    if each:
+        from fetfit._cli.each import extract_each
+
+        reach = token_file, server_ca, client_cert, client_key, plaintext
+        extract_each(
+            files, options, out, (server, *reach) if server else None, verilog_a, workers, ray_address
+        )
+        return
     if server is not None:
         access = server, token_file, server_ca, client_cert, client_key, plaintext
         remote.extract(

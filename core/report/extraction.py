@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fetfit.core.checks.flags import LOOSE_SHARE, looseness
 from fetfit.core.measurements import Device
 from fetfit.core.report.convergence import stage_plots
 from fetfit.core.report.curves import brief_rows, detailed_rows
 from fetfit.core.report.page import number, render_page
 from fetfit.core.report.plots import Row
+from fetfit.core.report.trends import Point, facts_of, figure_rows
 from fetfit.core.result import CurveResult, DeviceResult, Result
 from fetfit.core.scoring import MIN_VDS, ON_CURRENT, Comparison, Use
 from fetfit.core.units import engineering
@@ -28,7 +30,7 @@ _FIGURES = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Section:
     """What the page shows of one device."""
 
@@ -60,7 +62,11 @@ def render_report(result: Result, comparisons: Sequence[Comparison], card_text: 
         density=1.5 if folded else 2.0,
         result=result,
         sections=sections,
+        by_size=sorted(sections, key=lambda s: (s.device.temp, -s.device.w, -s.device.l)),
         folded=folded,
+        trend_rows=figure_rows([Point(device, facts_of(device)) for device in result.devices]),
+        loose=sorted((p for p in result.parameters if p.poorly_determined), key=looseness, reverse=True),
+        loose_share=LOOSE_SHARE,
         stage_plots=[plot for stage in result.stages for plot in stage_plots(stage, log_scaled)],
         card_text=card_text,
         min_vds=MIN_VDS,

@@ -28,6 +28,15 @@ _MARGIN, _MARGIN_OF_LANES, _RIGHT = 56, 76, 10
 
 _STYLES: dict[str, dict[str, Any]] = {
     "points": {"linestyle": "", "marker": "o", "markeredgewidth": 0, "alpha": 0.55, "zorder": 3},
+    "dots": {
+        "linestyle": "",
+        "marker": "o",
+        "markersize": 5,
+        "markeredgewidth": 0,
+        "alpha": 0.6,
+        "zorder": 3,
+    },
+    "rings": {"linestyle": "", "marker": "o", "markersize": 4.5, "markerfacecolor": "white", "zorder": 6},
     "hollow": {"linestyle": "", "marker": "o", "markeredgewidth": 0.5, "fillstyle": "none", "zorder": 2},
     "line": {"linewidth": 1.0, "zorder": 5},
     "thin": {"linewidth": 0.5, "zorder": 4},

@@ -39,7 +39,7 @@ class Series:
 
     x: Floats
     y: Floats
-    style: Literal["points", "hollow", "line", "thin", "trace"]
+    style: Literal["points", "dots", "rings", "hollow", "line", "thin", "trace"]
     colour: str
 
 
