@@ -25,7 +25,7 @@ FREQUENCY = 1e4
 MAX_INSTANCES = 128
 """Larger benches are slower for each point, so they are split."""
 
-FLOATING_STEP = 0.08
+FLOATING_STEP = 0.11
 """Volts: the largest step of a sweep on a floating body."""
 
 MIN_FILL = 0.6
@@ -132,6 +132,17 @@ class _Sources:
         return self._nodes[key]
 
 
+def _floats(card: Card, lane: _Lane) -> bool:
+    return bool(card.model.contacted) and not lane.sweep.device.instance.get("contact")
+
+
+def _instance(card: Card, lane: _Lane, nodes: dict[str, str], index: int) -> str:
+    """A floating body's first guess is high. From below, impact ionization turns Newton's method the wrong way."""
+    device = lane.sweep.device
+    guess = f" ic=0,0,{0.9 * device.sign}" if card.model.device and _floats(card, lane) else ""
+    return instance_line(card, device, nodes, index) + guess
+
+
 def _in_small_steps(lanes: list[_Lane]) -> list[_Lane]:
     """Put steps between the points. After a large one, Newton's method loses a floating body's potential."""
     largest = max(float(abs(np.diff(lane.bias, axis=0)).max(initial=0)) for lane in lanes)
@@ -145,7 +156,7 @@ def _in_small_steps(lanes: list[_Lane]) -> list[_Lane]:
 
 
 def _dc_bench(card: Card, lanes: list[_Lane]) -> Bench:
-    if card.model.contacted and not all(lane.sweep.device.instance.get("contact") for lane in lanes):
+    if any(_floats(card, lane) for lane in lanes):
         lanes = _in_small_steps(lanes)
     steps = len(lanes[0].bias)
     sources, elements = _Sources(steps), ["vk k 0 0"]
@@ -164,7 +175,7 @@ def _dc_bench(card: Card, lanes: list[_Lane]) -> Bench:
         else:
             elements.append(f"vp{i} 0 p{i} {-float(drive[0])!r}")
         nodes = {"s": "0", probed: f"p{i}"} | {name: sources.node(v) for name, v in volts.items()}
-        elements.append(instance_line(card, lane.sweep.device, nodes, i))
+        elements.append(_instance(card, lane, nodes, i))
     return Bench(
         temp=lanes[0].sweep.device.temp,
         elements=sources.elements + elements,
@@ -190,7 +201,7 @@ def _ac_bench(card: Card, lanes: list[_Lane]) -> Bench:
         else:
             nodes |= {"s": f"p{i}", "d": f"d{i}"}
             elements += [f"vg{i} g{i} 0 dc {vgs!r} ac 1", f"vd{i} d{i} p{i} {vds!r}", f"vp{i} 0 p{i} 0"]
-        elements.append(instance_line(card, lane.sweep.device, nodes, i))
+        elements.append(_instance(card, lane, nodes, i))
     return Bench(
         temp=lanes[0].sweep.device.temp,
         elements=sources.elements + elements,
