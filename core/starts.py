@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from fetfit.core.exceptions import InputError
 from fetfit.core.formula import evaluate
-from fetfit.core.models.model import Model
+from fetfit.core.models.model import Formula, Model
 
 
 @dataclass(frozen=True)
@@ -16,20 +16,26 @@ class Range:
     log: bool = False
 
 
+class _FormulaError(InputError):
+    """Its message names the formula's place already."""
+
+
 class Starts(Mapping[str, float]):
     """The given numbers, and on demand the model's derived quantities and each parameter's start."""
 
     def __init__(self, model: Model, given: Mapping[str, float]) -> None:
         self._model = model
         self._values = dict(given)
+        self._open: list[str] = []
 
     def __getitem__(self, name: str) -> float:
         if name not in self._values:
             if name in self._model.derived:
-                self._values[name] = evaluate(self._model.derived[name], self)
+                self._values[name] = self._evaluate(self._model.derived[name], f"derived.{name}")
             else:
                 parameter = self._model.parameters[name]
-                start = evaluate(parameter.follows or parameter.start, self)
+                key = "follows" if parameter.follows else "start"
+                start = self._evaluate(parameter.follows or parameter.start, f"parameters.{name}.{key}")
                 low, high = self._bounds(name) or (start, start)
                 self._values[name] = start if parameter.follows else _short(min(max(start, low), high))
         return self._values[name]
@@ -61,8 +67,23 @@ class Starts(Mapping[str, float]):
         if parameter.low is None or parameter.high is None:
             return None
         # A formula with `sign` in it turns the bounds around for a p-type device.
-        low, high = sorted(_short(evaluate(bound, self)) for bound in (parameter.low, parameter.high))
+        bounds = {"low": parameter.low, "high": parameter.high}
+        low, high = sorted(_short(self._evaluate(f, f"parameters.{name}.{key}")) for key, f in bounds.items())
         return low, high
+
+    def _evaluate(self, formula: Formula, place: str) -> float:
+        if place in self._open:
+            circle = " needs ".join([*self._open[self._open.index(place) :], place])
+            raise _FormulaError(f"The recipe's formulas go in a circle: {circle}. Give one of them a number.")
+        self._open.append(place)
+        try:
+            return evaluate(formula, self)
+        except _FormulaError:
+            raise
+        except InputError as error:
+            raise _FormulaError(f"The recipe's {place}: {error}") from None
+        finally:
+            self._open.pop()
 
 
 def _short(value: float) -> float:

@@ -13,7 +13,7 @@ from fetfit.core.options import Options
 from fetfit.core.recipes.recipe import ObjectiveName, Recipe, Stage, Weights
 from fetfit.core.roles import ROLE_NAMES, nearest_zero_body, role_of
 from fetfit.core.scoring import is_on
-from fetfit.strategies import load_strategy
+from fetfit.strategies import STRATEGIES, load_strategy
 from fetfit.strategies.targets import TARGETS
 
 
@@ -41,6 +41,7 @@ def plan_stages(
     evidence: set[Evidence],
     pinned: Collection[str],
 ) -> tuple[PlannedStage, ...]:
+    _check_strategies(recipe.stages)
     stages = [stage for stage in recipe.stages if not stage.only or options.strategy in stage.only]
     _check_names(stages, model)
     targets, lacks = {}, {}
@@ -85,6 +86,15 @@ def plan_stages(
             )
         )
     return tuple(planned)
+
+
+def _check_strategies(stages: Sequence[Stage]) -> None:
+    for stage in stages:
+        for name in filter(None, (stage.strategy, *stage.only)):
+            if name not in STRATEGIES:
+                raise InputError(
+                    f"Stage {stage.name}: there is no strategy {name!r}. Choose one of {', '.join(STRATEGIES)}."
+                )
 
 
 def _check_names(stages: Sequence[Stage], model: Model) -> None:

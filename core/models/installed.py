@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fetfit.core.exceptions import InputError, ToolError
+from fetfit.core.exceptions import InputError, ToolError, suggestion
 from fetfit.core.models import FOLDER
 from fetfit.core.models.model import Model
 from fetfit.core.simulators.ngspice.introspect import model_parameters
@@ -30,7 +30,13 @@ def install(model: Model, verilog_a: Path | None = None) -> InstalledModel:
     if model.simulator == "ngspice":
         find_library()
     if model.device is not None:
-        return InstalledModel(model, model_parameters(model.device) - {"nmos", "pmos", "type", "version"})
+        known = model_parameters(model.device) - {"nmos", "pmos", "type", "version"}
+        if unknown := [name for name in model.parameters if name not in known]:
+            raise InputError(
+                f"The recipe's parameters.{unknown[0]}: {model.title} has no such parameter, and ngspice would "
+                f"ignore it.{suggestion(unknown[0], known)} Correct the name, or move it to [derived]."
+            )
+        return InstalledModel(model, known)
     try:
         osdi = _compiled(verilog_a or _source(model))
     except ToolError:
