@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fetfit.core.cards.card import Card
+from fetfit.core.cards.identify import install_release
 from fetfit.core.cards.read import read_card
 from fetfit.core.exceptions import InputError
 from fetfit.core.features import evidence_in, group_features
 from fetfit.core.groups import held_out
 from fetfit.core.measurements import Curve, Device, Measurements
-from fetfit.core.models.installed import InstalledModel, install
+from fetfit.core.models.installed import InstalledModel
 from fetfit.core.models.model import Evidence, Parameter
 from fetfit.core.options import Options
 from fetfit.core.recipes.choice import choose_recipe
@@ -63,7 +64,16 @@ def plan_extraction(measurements: Measurements, options: Options, verilog_a: Pat
     start = None
     if options.card is not None:
         start = read_card(options.card, model.name, verilog_a, polarity=measurements.devices[0].polarity)
-    return make_plan(measurements, options, install(model, verilog_a), recipe, start)
+    installed = install_release(model, start.version if start else None, verilog_a)
+    # An older release of a model lacks some of the parameters that its recipe names.
+    absent = model.parameters.keys() - installed.model.parameters.keys()
+    stages = tuple(
+        stage.model_copy(
+            update={"parameters": tuple(name for name in stage.parameters if name not in absent)}
+        )
+        for stage in recipe.stages
+    )
+    return make_plan(measurements, options, installed, recipe.model_copy(update={"stages": stages}), start)
 
 
 def make_plan(

@@ -42,3 +42,11 @@ def test_a_starting_card_gives_the_starts_and_keeps_what_is_not_fitted():
 def test_the_wrong_card_is_refused(text, model, message):
     with pytest.raises(InputError, match=message):
         plan_from(text, model)
+
+
+def test_a_card_of_an_older_release_is_fitted_with_that_releases_parameters():
+    start = StartCard(text=".model old nmos level=49 version=3.1 tox=4n vth0=0.4")
+    measurements = simulated(known_card("bsim3"), kinds=("idvg", "cgg"))
+    plan = plan_extraction(measurements, Options(model="bsim3", card=start))
+    assert "cgso" in plan.ranges
+    assert "voffcv" not in plan.card.parameters
