@@ -32,9 +32,9 @@ def plain_console() -> Console:
 
 def print_check(console: Console, check: Check) -> None:
     mark, style = _MARKS[check.status]
-    console.print(Text.assemble((f"  {mark:<9}", style), f"{check.title:<22} {check.detail}"))
+    console.print(Text.assemble((f"  {mark:<9}", style), f"{check.title:<19} {check.detail}"))
     if check.place:
-        console.print(f"{'':<34}at {check.place}", style="" if check.status == "fail" else "dim")
+        console.print(f"{'':<31}at {check.place}", style="" if check.status == "fail" else "dim")
 
 
 def brief(errors: Errors) -> str:

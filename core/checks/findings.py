@@ -34,7 +34,7 @@ def worst(
         name=name,
         title=title,
         status="reported" if not binding else "fail" if found.figure > found.limit else "pass",
-        detail=detail + (f" (limit {found.limit:.3g})" if binding else "; this model cannot pass"),
+        detail=detail + (f" (limit {found.limit:.3g})" if binding else "; only reported for this model"),
         figure=found.figure,
         limit=found.limit,
         unit=found.unit,

@@ -98,6 +98,13 @@ class Probe:
         }
         return self._families(replace(self.card, model=self.card.model.model_copy(update=orders)), requests)
 
+    def said_about(self, devices: Sequence[Device]) -> list[str]:
+        """The simulator's log when it loads these devices."""
+        self.close()  # One ngspice does not repeat a warning of BSIM4.
+        start = len(self.log)
+        self._ngspice(self.card, [Sweep(device, "id", np.zeros((1, 3))) for device in devices])
+        return self.log[start:]
+
     def _families(self, card: Card, requests: Sequence[tuple[Device, Floats]]) -> list[Family]:
         sweeps = [Sweep(d, "id", d.sign * curve + 0.0) for d, bias in requests for curve in bias]
         curves = iter(self._solve(card, sweeps))

@@ -1,7 +1,7 @@
 """All the checks of one card."""
 
-import re
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 
 from fetfit.core.arrays import Floats
 from fetfit.core.cards.card import Card
@@ -9,35 +9,25 @@ from fetfit.core.checks import origin, shape, trends
 from fetfit.core.checks.findings import place_of, worst
 from fetfit.core.checks.probe import Family, NoSolutionError, Probe
 from fetfit.core.checks.scope import Axis, Scope
+from fetfit.core.checks.warnings import check_warnings
 from fetfit.core.measurements import Curve, Device
 from fetfit.core.result import Check, Result
 from fetfit.core.verify import complaint
 
 _AXES: dict[Axis, str] = {"l": "length", "w": "width", "temp": "temperature"}
-_MOST_WARNINGS = 4
-_NOT_THE_CARDS = re.compile(
-    r"\bP[sd] = 0 is less than W|default \w+ is changed|gmin|source stepping|singular matrix", re.IGNORECASE
-)
-"""Junction perimeters belong to the netlist; the rest are release notes, and the solver finding its way."""
 
 
 def run_checks(card: Card, scope: Scope) -> list[Check]:
-    probe = Probe(card)
-    try:
-        checks = [*_device_checks(probe, scope), *_trend_checks(probe, scope)]
-    except NoSolutionError as failure:
-        checks = [
-            Check(
-                name="simulates",
-                title="Simulates everywhere",
-                status="fail",
-                detail=f"No solution, so the curves were not checked. {complaint(failure.log)}".strip(" ."),
-                device=place_of(card.model, failure.device),
-            )
-        ]
-    finally:
-        probe.close()
-    return [*checks, _warnings(probe.log)]
+    with closing(Probe(card)) as probe:
+        try:
+            checks = [*_device_checks(probe, scope), *_trend_checks(probe, scope)]
+        except NoSolutionError as failure:
+            detail = f"No solution, so the curves were not checked. {complaint(failure.log)}".strip(" .")
+            place = place_of(card.model, failure.device)
+            checks = [
+                Check(name="convergence", title="Convergence", status="fail", detail=detail, device=place)
+            ]
+        return [*checks, check_warnings(probe, scope.probes(card.model))]
 
 
 def with_checks(result: Result, card: Card, curves: Sequence[Curve]) -> Result:
@@ -71,11 +61,11 @@ def _device_checks(probe: Probe, scope: Scope) -> Iterator[Check]:
     transfers = [shape.without_leakage(family) for family in found["transfer"]]
     both: list[Family] = [*transfers, *found["output"]]
     for name, title, findings, clean in (
-        ("zero_current", "Id = 0 at Vds = 0", at_zero, "No current flows along the channel"),
+        ("zero_current", "Current at Vds = 0", at_zero, "No current flows along the channel"),
         ("monotonic", "Monotonic currents", shape.falls([*both, *found["body"]]), "Id never falls"),
-        ("kinks", "No kinks", shape.kinks(both), "gm and gds never jump"),
-        ("gm", "No negative gm", shape.negative_slopes(transfers), "Positive wherever the channel conducts"),
-        ("gds", "No negative gds", shape.negative_slopes(found["output"]), "Positive everywhere"),
+        ("kinks", "Kinks", shape.kinks(both), "gm and gds never jump"),
+        ("gm", "Sign of gm", shape.negative_slopes(transfers), "Positive wherever the channel conducts"),
+        ("gds", "Sign of gds", shape.negative_slopes(found["output"]), "Positive everywhere"),
         ("gm_over_id", "gm/Id under q/kT", shape.efficiencies(transfers), "No current to judge"),
     ):
         yield worst(name, title, model, findings, clean)
@@ -94,23 +84,4 @@ def _trend_checks(probe: Probe, scope: Scope) -> Iterator[Check]:
     for axis, word in _AXES.items():
         if along := [series for (key, _), series in found.items() if key == axis]:
             findings = [finding for series in along for finding in trends.irregularities(series, axis)]
-            yield worst(f"trend_{axis}", f"Smooth in {word}", model, findings, "No step or zigzag")
-
-
-def _warnings(log: Sequence[str]) -> Check:
-    """Each kind of warning once: the simulator repeats it, with other numbers, for every size."""
-    kinds: dict[str, str] = {}
-    for line in log:
-        said = re.search(r"\b(?:warning|fatal)\b[\s:]*(\S.*)", line, re.IGNORECASE)
-        if said and not _NOT_THE_CARDS.search(line):
-            kinds.setdefault(re.sub(r"(?<!\w)[-+]?[\d.]+(e[-+]?\d+)?", "", said[1]), said[1].rstrip(". "))
-    shown = list(kinds.values())[:_MOST_WARNINGS]
-    if len(kinds) > len(shown):
-        shown.append(f"and {len(kinds) - len(shown)} more")
-    return Check(
-        name="warnings",
-        title="No parameter warnings",
-        status="fail" if kinds else "pass",
-        detail="; ".join(shown) or "The simulator has no complaint",
-        figure=len(kinds),
-    )
+            yield worst(f"trend_{axis}", f"Trend in {word}", model, findings, "No step or zigzag")

@@ -82,7 +82,8 @@ def _log(axis: Axis, span: Floats) -> Ruler:
     pad = max(0.04 * (ends[1] - ends[0]), 0.02)
     low, high = ends[0] - pad, ends[1] + pad
     powers = range(math.ceil(low), math.floor(high) + 1)
-    if len(powers) >= 2:
+    # Over a decade or two of ordinary numbers, 1, 2 and 5 say more than the powers alone.
+    if len(powers) >= 2 and not (high - low < 2.3 and low > -2 and high < 3.3):
         stride = math.ceil(len(powers) / 6)
         ticks = {float(power): _power(power) for power in powers if power % stride == 0}
     else:
@@ -94,7 +95,7 @@ def _log(axis: Axis, span: Floats) -> Ruler:
 
 
 def _short(value: float) -> str:
-    return f"{value:.3g}".replace("e-0", "e-").replace("e+0", "e")
+    return f"{value:.4g}".replace("e-0", "e-").replace("e+0", "e")
 
 
 def _signed_log(axis: Axis, span: Floats) -> Ruler:

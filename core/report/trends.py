@@ -14,7 +14,7 @@ _MOST_LINES = 5
 _NAMES = {"l": "L", "w": "W", "temp": "Temperature"}
 _LARGEST_LENGTH = 1e-4
 """Any other instance parameter under this is taken for a length in metres, such as a sheet's thickness."""
-_FIGURES = (("vth", "Vth", "mV"), ("ion", "Ion / W", "A/µm"), ("ioff", "Ioff / W", "A/µm"))
+_FIGURES = (("vth", "Vth", "mV"), ("ion", "Ion / W", "µA/µm"), ("ioff", "Ioff / W", "A/µm"))
 _FIGURES_OF_SLOPE = (("swing", "Swing", "mV/dec"), ("dibl", "DIBL", "mV/V"))
 
 
@@ -126,7 +126,7 @@ def _figure_plot(x: Axis, lines: Sequence[_Line], figure: str, name: str, unit: 
         devices = [point.device for point in line.points]
         widths = np.array([1e6 * d.w * d.instance_parameters.get("m", 1) for d in devices])
         found = np.array([getattr(side(device), figure) for device in devices], float)
-        return found / widths if unit == "A/µm" else 1e3 * found
+        return {"A/µm": 1 / widths, "µA/µm": 1e6 / widths}.get(unit, 1e3) * found
 
     series = []
     for line in lines:
@@ -136,9 +136,8 @@ def _figure_plot(x: Axis, lines: Sequence[_Line], figure: str, name: str, unit: 
     span = span[np.isfinite(span)]
     if not len(span):
         return None
-    y = Axis(name, span, unit)
-    if unit == "A/µm":
-        y = Axis(name, span, unit, "log" if span.max() > 10 * span.min() else "prefixed")
+    wide = unit.endswith("A/µm") and span.max() > 10 * span.min()
+    y = Axis(name, span, unit, "log" if wide else "prefixed" if unit == "A/µm" else "linear")
     return Plot(name, x, y, series, [line.key for line in lines if line.key.label])
 
 

@@ -131,7 +131,7 @@ def test_forty_devices_are_summarised_folded_and_small():
     page = Page(html)
     folds = [fold for fold in page.all("details") if fold.get("class") == "device"]
     assert len(folds) == 40 and not any("open" in fold for fold in folds)
-    assert html.index('href="#device-40"') < html.index("<svg")
+    assert html.index('href="#device-40"') < html.index('<details class="device"')
     assert len(html) < 4e6
 
 
