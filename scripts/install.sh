@@ -18,6 +18,19 @@ need_product() {
 need_test_tools() {
     has git || apt_install git
     need_postgresql
+    need_node_client
+}
+
+# The tests run the example client.
+need_node_client() {
+    local folder=$ROOT/examples/node
+    has node || apt_install nodejs
+    has npm || apt_install npm
+    cmp -s "$folder/package-lock.json" "$folder/node_modules/.fetfit-state" && return
+    say "Installing the example client's packages into $folder/node_modules"
+    (cd "$folder" && npm ci --ignore-scripts --no-audit --no-fund --loglevel=error >/dev/null) ||
+        fail "npm could not install the packages of $folder."
+    cp "$folder/package-lock.json" "$folder/node_modules/.fetfit-state"
 }
 
 # The tests start a throw-away server of their own, so they need only the programs.
