@@ -4,13 +4,13 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self, Unpack, cast
 
 from fetfit._api import Extraction
 from fetfit._choices import Choices, StrPath, make_options
 from fetfit.core.outputs import Outputs
+from fetfit.core.readers import Source, files_of
 from fetfit.core.result import Result
 
 if TYPE_CHECKING:
@@ -76,13 +76,10 @@ class Client:
     def close(self) -> None:
         self._connection.close()
 
-    def submit(self, files: StrPath | Sequence[StrPath], *, model: str, **choices: Unpack[Choices]) -> Job:
+    def submit(self, files: Source | Sequence[Source], *, model: str, **choices: Unpack[Choices]) -> Job:
         """Upload the data and queue an extraction. The arguments are those of `fetfit.extract`."""
-        from fetfit.core.readers import gather
-
         options = make_options(model, **choices)
-        paths = [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
-        return describe(self._connection.submit(gather(paths), options))
+        return describe(self._connection.submit(files_of(files), options))
 
     def get(self, job: Job | str) -> Job:
         return describe(self._connection.get(_id(job)))

@@ -57,7 +57,7 @@ def as_file(curve: dataset_pb2.Curve, number: int) -> DataFile:
     facts.update((name, device.instance[name]) for name in sorted(device.instance))
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*facts, "vg", "vd", "vb", QUANTITIES[curve.sweep.quantity]])
+    writer.writerow(["vg", "vd", "vb", QUANTITIES[curve.sweep.quantity], *facts])
     for bias, value in zip(check_curve(curve, "curve").tolist(), curve.values, strict=True):
-        writer.writerow([*facts.values(), *bias, value])
+        writer.writerow([*bias, value, *facts.values()])  # A name that came first could start a comment.
     return DataFile(f"curve {number}", text.getvalue().encode())

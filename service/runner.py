@@ -12,8 +12,6 @@ import time
 from contextlib import suppress
 from typing import NoReturn
 
-from threadpoolctl import threadpool_limits
-
 from fetfit.core.exceptions import FetfitError
 from fetfit.service.children import Pipe
 from fetfit.service.execution import Execution
@@ -24,6 +22,7 @@ from fetfit.service.store.database import OUTAGES
 from fetfit.service.store.queue import LeaseLostError
 from fetfit.service.telemetry import Sample, log
 from fetfit.v1.job_pb2 import FAILURE_REASON_TIME_LIMIT
+from fetfit.workers.actor import one_thread
 from fetfit.workers.cluster import available_cpus, connect, watch_head
 from fetfit.workers.pool import Pool
 
@@ -36,10 +35,7 @@ _OWN_IDLE_SECONDS, _SHARED_IDLE_SECONDS, _SHARED_TENURE_SECONDS = 600.0, 10.0, 6
 
 
 def run(pipe: Pipe, settings: Settings, holder: str) -> None:
-    import fetfit.workers.extraction  # noqa: F401
-
-    # For good: jobs share this process, and the order of one's sums must not depend on what another does.
-    threadpool_limits(1)
+    one_thread()  # For good: jobs share this process, and one must not lift the limit under another.
     shared = settings.ray_address is not None
     idle = settings.idle_seconds or (_SHARED_IDLE_SECONDS if shared else _OWN_IDLE_SECONDS)
     try:

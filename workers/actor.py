@@ -26,14 +26,20 @@ class Done:
     error: FetfitError | None = None
 
 
+def one_thread() -> threadpool_limits:
+    """So that the order of a sum does not depend on the machine. It lasts, unless used in a `with`."""
+    import scipy.linalg  # noqa: F401 (it has a BLAS of its own, and only loaded ones are limited)
+
+    return threadpool_limits(1)
+
+
 class Optimizer:
     """Runs one piece of work at a time. It outlives them, so that its imports and its ngspice stay loaded."""
 
     def __init__(self) -> None:
         import fetfit.strategies.trajectory  # noqa: F401
 
-        # One thread each: the actors fill the cores, and a sum's order must not depend on the machine.
-        threadpool_limits(1)
+        one_thread()  # The actors fill the cores.
 
     def ready(self) -> None:
         """Returns once the actor has been placed and built."""

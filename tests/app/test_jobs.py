@@ -13,6 +13,7 @@ from fetfit._cli.main import app
 from fetfit.core.options import Options, RecipeFile
 from fetfit.core.readers import read_measurements
 from fetfit.strategies.plan import plan_extraction
+from fetfit.workers.actor import one_thread
 from support import commands
 from support.commands import EXAMPLE, FETFIT, ROOT
 from support.devices import run_stages
@@ -91,7 +92,9 @@ def test_a_remote_extraction_is_a_local_one_without_ray(server, client, quick, t
     job = next(client.jobs())
     extraction = client.result(job)
     local = Options(model="mvs", recipe=RecipeFile(text=QUICK_RECIPE), seed=5, pinned={"beta": "1.7"})
-    expected = run_stages(plan_extraction(read_measurements([EXAMPLE]), local))
+    plan = plan_extraction(read_measurements([EXAMPLE]), local)
+    with one_thread():  # As in an actor.
+        expected = run_stages(plan)
     assert [stage.values for stage in extraction.result.stages] == [stage.values for stage in expected]
 
     extraction.save(tmp_path / "saved")
