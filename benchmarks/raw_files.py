@@ -48,7 +48,7 @@ format = 1
 model = "bsimcmg"
 [[stages]]
 name = "cv"
-parameters = ["phig", "eot", "qmfactor", "qmtcencv", "pqm", "cgso", "cgsl", "cfs", "dlc"]
+parameters = ["phig", "qmfactor", "qmtcencv", "pqm", "cgso", "cgsl", "cfs", "dlc"]
 curves = ["cv"]
 [[stages]]
 name = "subthreshold"
@@ -89,7 +89,7 @@ CASES = [
         "Nanosheet, simulated, DF-ISE",
         "bsimcmg",
         NANOSHEET,
-        {"geomod": "0", "nfin": "2", "hfin": "1u", "tfin": "7n", "nbody": "1e22"},
+        {"geomod": "0", "nfin": "2", "hfin": "1u", "tfin": "7n", "eot": "0.89n", "nbody": "1e22"},
         ("--vgs-min=-0.3",),
         ELECTROSTATICS,
     ),

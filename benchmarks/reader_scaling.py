@@ -1,4 +1,4 @@
-"""Processor time and peak memory of each reader, at one, ten and a hundred times a usual file."""
+"""Processor time and peak memory of each reader, for a usual file and for one ten times its size."""
 
 import resource
 import sys
@@ -70,8 +70,8 @@ def cost(content: str | bytes) -> str:
 
 
 def main() -> None:
-    sizes = (USUAL, 10 * USUAL, 100 * USUAL)
-    print("| Format |", " | ".join(f"{size:,} points" for size in sizes), "|\n" + "|---" * 4 + "|")
+    sizes = (USUAL, 10 * USUAL)
+    print("| Format |", " | ".join(f"{size:,} points" for size in sizes), "|\n" + "|---" * 3 + "|")
     for name, write in FORMATS.items():
         print(f"| {name} |", " | ".join(cost(write(size)) for size in sizes), "|", flush=True)
 

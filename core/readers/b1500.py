@@ -49,7 +49,7 @@ def recognises(text: str, hints: Hints) -> bool:
 def read(file: str, text: str, hints: Hints) -> list[Table]:
     tag = _TAG.search(text, 0, 100_000)
     assert tag is not None
-    records = [record for record in _records(split_rows(file, text, tag[1]), hints) if record.header]
+    records = [record for record in _records(file, split_rows(file, text, tag[1]), hints) if record.header]
     if not any(record.rows for record in records):
         raise InputError(f"{file}: has EasyEXPERT's set-up rows but no data. Export it again, with its data.")
     tables: list[Table] = []
@@ -67,16 +67,23 @@ def read(file: str, text: str, hints: Hints) -> list[Table]:
     return [replace(table, notes=table.notes + notes) for table in tables]
 
 
-def _records(rows: Iterator[Row], hints: Hints) -> Iterator[_Record]:
-    record = _Record()
+def _records(file: str, rows: Iterator[Row], hints: Hints) -> Iterator[_Record]:
+    record, stray = _Record(), 0
     for line, cells in rows:
         tag = cells[0].lower().replace(" ", "")
         if tag == "datavalue" or (record.header and (is_numeric(tag) or not tag)):
+            if stray:
+                raise InputError(
+                    f"{file}, line {stray}: stands among the DataValue rows, but is not one. Correct it."
+                )
             record.rows.append((line, cells[1:] if tag == "datavalue" else cells))
             continue
         if tag == "setuptitle" or (record.rows and tag in ("dataname", "dimension1")):
             yield record
             record = _Record() if tag == "setuptitle" else _Record(dict(record.setup))
+        # A lost row would move all the later ones to the wrong step.
+        lost = record.rows or (record.header and any(map(is_numeric, cells)))
+        stray = line if lost and not tag.startswith("dimension") else 0
         while not cells[-1]:
             cells.pop()
         if tag == "dataname":
@@ -85,6 +92,7 @@ def _records(rows: Iterator[Row], hints: Hints) -> Iterator[_Record]:
             key = cells[1].lower()
             record.setup[f"{tag}.{key}" if key in ("name", "value") else key] = cells[2:]
         elif "." not in tag and is_header(hints.renamed(cells)):
+            stray = 0
             record.header = (line, hints.renamed(cells))  # the text export has no tags
         else:
             record.setup[tag] = cells[1:]

@@ -43,6 +43,7 @@ _BLANKS = {
 # The 4155 and B1500 mark compliance on this channel (C) or another (T), oscillation (X) and overflow (V).
 _STATUS = re.compile(r"([NCTXV]) *(?=[-+.\d])")
 _NUMERIC = re.compile(r"(?:[NCTXV] +)?[-+]?[.,]?\d[\d.,]*+(?:[eEdD][-+]?\d+)?+ *[^\d\s]{0,8}")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}(?![\deE])")
 _OVERFLOW = 1e20
 """Instruments write 7e22, 9.91e37 or 199.999e99 in place of a reading."""
 
@@ -102,7 +103,9 @@ class Grid:
             return math.nan
         if BASES.get(key) in ("V", "A", "F") and (status := _STATUS.match(cell)):
             cell = cell[status.end() :]
-        value = quantity(cell.replace(",", ".") if "," in cell and self._decimal_comma else cell, key, unit)
+        if "," in cell and (not _THOUSANDS.match(cell) or self._decimal_comma):
+            cell = cell.replace(",", ".")
+        value = quantity(cell, key, unit)
         return value if abs(value) < _OVERFLOW or key not in BASES else math.nan
 
     @cached_property

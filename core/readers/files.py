@@ -19,7 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LINE_END = re.compile(r"\r+\n|\r")
-_LOOKALIKES = str.maketrans({"\ufeff": None, "\u00a0": " ", "\u202f": " ", "\u2212": "-"})
+_FULL_WIDTH = {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
+_LOOKALIKES = str.maketrans({"\ufeff": None, "\u00a0": " ", "\u202f": " ", "\u2212": "-", **_FULL_WIDTH})
 
 
 @dataclass(frozen=True)

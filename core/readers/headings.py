@@ -140,7 +140,7 @@ def _named(text: str, depth: int = 0) -> Heading | None:
                 return found
             return (
                 replace(found, unit=unit)
-                if unit and unit.suits(found.key)
+                if unit and unit.suits(found.key) and found.unit in (None, unit)
                 else replace(found, strange_unit=tail)
             )
     if (match := re.fullmatch(r"(.+?)[ _.#]?(\d{1,4})", text)) and (found := _named(match[1], depth + 1)):

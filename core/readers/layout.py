@@ -89,7 +89,7 @@ class _Scan:
 
     def add(self, line: int, cells: list[str]) -> None:
         plain = self.block and not self.titles and cells[0][-1:].isdigit() and cells[0][0] in "-+.0123456789"
-        if plain:
+        if plain or (self.block and not self.titles and cells[0] and cells[0] == self.block[-1][1][0]):
             self.block.append((line, cells))
         elif not self.hints.names and self._is_header(names := self.hints.renamed(_uncommented(cells))):
             self._close()
@@ -97,7 +97,9 @@ class _Scan:
             self._take_titles()
         elif self.header and not self.block and self._extends_header(cells):
             line, names = self.header
-            extras = [f"({cell.strip('()[]')})" if cell else "" for cell in cells] + [""] * len(names)
+            extras = [f"({cell.strip('()[]')})" if cell.strip("()[]-") else "" for cell in cells] + [
+                ""
+            ] * len(names)
             self.header = (
                 line,
                 [f"{name} {extra}".strip() for name, extra in zip(names, extras, strict=False)],
@@ -132,9 +134,10 @@ class _Scan:
 
     def _is_row(self, cells: list[str]) -> bool:
         assert self.header
-        if cells[0].startswith(tuple("#%!")) and len(cells) != len(self.header[1]):
-            return False
-        return _is_data(cells) or (any(map(is_numeric, cells)) and not _stated(cells) and cells[0][:1] != "#")
+        if cells[0].startswith(tuple("#%!")):
+            # A full row is no comment, though it starts with #REF or a device called #3.
+            return len(cells) == len(self.header[1]) and _is_data(cells[1:]) and not _stated(cells)
+        return _is_data(cells) or (any(map(is_numeric, cells)) and not _stated(cells))
 
     def _extends_header(self, cells: list[str]) -> bool:
         """A row of units or of legends."""

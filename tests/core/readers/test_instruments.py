@@ -46,6 +46,8 @@ def test_b1500_text_export_records_and_aborted_runs():
     found = read(a_csv=text[: text.rindex("DataValue")])
     assert [(len(curve), curve.held(1)) for curve in found.curves] == [(5, 0.05), (4, 1.2)]
     assert "9 of the 10 points" in found.notes[0]
+    with pytest.raises(InputError, match="line 17: stands among"):
+        read(a_csv=text.replace("DataValue, 0.3", "DataValu, 0.3", 1))
 
 
 def test_b1500_channels_with_other_names_are_renamed_and_not_guessed():

@@ -42,6 +42,7 @@ LAYOUTS = [
     csv_text("vg,vd,id", IN_CELLS),
     csv_text("vg,vd,id", IN_CELLS).replace(",", "  "),
     csv_text("vg,vd,id", IN_CELLS).replace(",", ";").replace(".", ","),
+    csv_text("gm,vg,vd,id（A）\n-,V,V,A", transfer_rows("#REF")),
     csv_text("vg,vd,is", [(g, d, -i) for g, d, i in ROWS]),
     csv_text("Index V(GATE) V(DRAIN) I(VDRAIN)", [(1, g, d, -i) for g, d, i in ROWS]).replace(",", " ")
     + "The end\n",
