@@ -71,7 +71,10 @@ class OutputResistance(SaturationCurrent):
         super().prepare()
         self._edges = [self.edges(k) for k in range(len(self.curves))]
         # Noise sets the least slope that a chord can show. Third differences leave little else of a flat curve.
-        rough = [np.diff(logarithm(current[onset:]), 3) for current, onset in zip(self.measured, self._onsets, strict=True)]
+        rough = [
+            np.diff(logarithm(current[onset:]), 3)
+            for current, onset in zip(self.measured, self._onsets, strict=True)
+        ]
         scatter = float(np.median(abs(np.concatenate(rough)))) / 3 if any(map(len, rough)) else 0.0
         self._flats = [
             np.hypot(_FLAT, _CLEAR_OF_NOISE * scatter / np.diff(volts[list(edges)]))
