@@ -12,6 +12,7 @@ The other subpackages are internal and change between releases.
 from fetfit._api import Extraction, extract
 from fetfit._cards import Simulation, convert, simulate, verify
 from fetfit._client import Client, Job
+from fetfit._networks import train
 from fetfit.core.exceptions import FetfitError, InputError, ToolError
 from fetfit.core.result import Result
 
@@ -27,5 +28,6 @@ __all__ = [
     "convert",
     "extract",
     "simulate",
+    "train",
     "verify",
 ]

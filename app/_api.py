@@ -58,6 +58,8 @@ def extract(
     allow_unknown: bool = False,
     recipe: StrPath | None = None,
     holdout: str | float | Sequence[str] = (),
+    network: StrPath | None = None,
+    polish: bool = False,
     verilog_a: StrPath | None = None,
     workers: int | None = None,
     ray_address: str | None = None,
@@ -88,6 +90,8 @@ def extract(
         allow_unknown=allow_unknown,
         recipe=recipe,
         holdout=holdout,
+        network=network,
+        polish=polish,
     )
     measurements = read_files(files_of(files))
     plan = plan_extraction(measurements, options, None if verilog_a is None else Path(verilog_a))

@@ -23,11 +23,14 @@ class Choices(TypedDict, total=False):
     allow_unknown: bool
     recipe: StrPath | None
     holdout: str | float | Sequence[str]
+    network: StrPath | None
+    polish: bool
 
 
 def make_options(model: str, **choices: Unpack[Choices]) -> Options:
     """Read the files that the choices name, and check them all."""
     from fetfit.core.cards.files import starting_card
+    from fetfit.core.networks.files import network_file
     from fetfit.core.recipes.files import recipe_file
 
     rest: dict[str, Any] = dict(choices)
@@ -38,11 +41,13 @@ def make_options(model: str, **choices: Unpack[Choices]) -> Options:
         rest.pop("allow_unknown", False),
     )
     pinned, recipe, holdout = rest.pop("pinned", None), rest.pop("recipe", None), rest.pop("holdout", ())
+    network = rest.pop("network", None)
     return Options.checked(
         model=model,
         pinned=dict(pinned or {}),
         card=card,
         recipe=None if recipe is None else recipe_file(recipe),
         holdout=[str(holdout)] if isinstance(holdout, str | float | int) else holdout,
+        network=None if network is None else network_file(network),
         **rest,
     )

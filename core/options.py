@@ -1,11 +1,13 @@
 """What the user asks of an extraction, besides the data."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationError
 
 from fetfit.core.exceptions import invalid
 from fetfit.core.models.model import Strict
+
+NetworkKind = Literal["inverse", "surrogate"]
 
 
 class StartCard(Strict):
@@ -27,6 +29,13 @@ class RecipeFile(Strict):
     file: str = "recipe"
 
 
+class NetworkFile(Strict):
+    """A trained network. Without content, it is the one that a server keeps under that name."""
+
+    name: str
+    content: bytes = Field(default=b"", repr=False)
+
+
 class Options(Strict):
     model: str
     strategy: str = "auto"
@@ -41,6 +50,9 @@ class Options(Strict):
     recipe: RecipeFile | None = None
     holdout: tuple[str, ...] = ()
     """Devices to leave out of the fit: patterns of names, or a share such as "0.25"."""
+    network: NetworkFile | None = None
+    polish: bool = False
+    """Follow a network's answer with a short least-squares run."""
 
     @classmethod
     def checked(cls, **values: Any) -> Self:

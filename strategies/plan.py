@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import get_args
 
 from fetfit.core.cards.card import Card
 from fetfit.core.cards.identify import install_release
@@ -12,8 +13,9 @@ from fetfit.core.features import evidence_in, group_features
 from fetfit.core.groups import held_out
 from fetfit.core.measurements import Curve, Device, Measurements
 from fetfit.core.models.installed import InstalledModel
-from fetfit.core.models.model import Evidence, Parameter
-from fetfit.core.options import Options
+from fetfit.core.models.model import Evidence, Model, Parameter
+from fetfit.core.networks.artifact import Network
+from fetfit.core.options import NetworkKind, Options
 from fetfit.core.recipes.choice import choose_recipe
 from fetfit.core.recipes.recipe import Recipe
 from fetfit.core.scoring import Selection
@@ -44,6 +46,7 @@ class Plan:
     """The parameters that came from the user's starting card."""
     independent: frozenset[str]
     """The parameters that have a value of their own, and so follow no other."""
+    network: Network | None = None
 
     def followers(self, names: list[str]) -> dict[str, str]:
         """The parameters that must change with these, and which each follows."""
@@ -60,7 +63,16 @@ class Plan:
 
 def plan_extraction(measurements: Measurements, options: Options, verilog_a: Path | None = None) -> Plan:
     """Check all the input, and work out the stages. This needs no Ray, so a mistake is reported at once."""
-    model, recipe = choose_recipe(options, measurements.devices)
+    if options.network or options.polish or options.strategy in get_args(NetworkKind):
+        from fetfit.strategies.neural.planning import plan_with_network
+
+        return plan_with_network(measurements, options, verilog_a)
+    return plan_recipe(measurements, options, *choose_recipe(options, measurements.devices), verilog_a)
+
+
+def plan_recipe(
+    measurements: Measurements, options: Options, model: Model, recipe: Recipe, verilog_a: Path | None = None
+) -> Plan:
     start = None
     if options.card is not None:
         start = read_card(options.card, model.name, verilog_a, polarity=measurements.devices[0].polarity)

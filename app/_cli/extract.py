@@ -8,6 +8,7 @@ from fetfit._cli import arguments, card_arguments, remote
 from fetfit._cli.progress import Progress
 from fetfit._cli.summary import print_summary
 from fetfit.core.cards.files import starting_card
+from fetfit.core.networks.files import network_file
 from fetfit.core.options import Options
 from fetfit.core.outputs import check_folder, write_files
 from fetfit.core.readers import read_measurements
@@ -19,7 +20,9 @@ def extract(
     model: arguments.ModelName,
     out: arguments.Out,
     pins: arguments.Pins = None,
-    strategy: Annotated[str, typer.Option(metavar="NAME", help="auto, lsq, bo or local.")] = "auto",
+    strategy: Annotated[
+        str, typer.Option(metavar="NAME", help="auto, lsq, bo, local, or with --network its kind.")
+    ] = "auto",
     seed: arguments.Seed = 0,
     name: Annotated[
         str, typer.Option("--name", metavar="NAME", help="The model's name on the card.")
@@ -43,6 +46,12 @@ def extract(
             metavar="NAME|SHARE", help="Devices to leave out of the fit and score apart. Repeatable."
         ),
     ] = None,
+    network: Annotated[
+        str | None, typer.Option(metavar="NET", help="A network from `fetfit train`: its name or its path.")
+    ] = None,
+    polish: Annotated[
+        bool, typer.Option("--polish", help="Follow --strategy inverse with a short least-squares run.")
+    ] = False,
     each: Annotated[
         bool, typer.Option("--each", help="Fit each device alone, and plot the trends along the series.")
     ] = False,
@@ -71,6 +80,8 @@ def extract(
         card=starting_card(card, card_name, card_section, allow_unknown),
         recipe=None if recipe is None else recipe_file(recipe),
         holdout=holdout or (),
+        network=None if network is None else network_file(network),
+        polish=polish,
     )
     check_folder(out)
     if each:

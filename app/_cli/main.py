@@ -15,9 +15,11 @@ from fetfit._cli.extract import extract
 from fetfit._cli.init import init
 from fetfit._cli.inspect import inspect
 from fetfit._cli.jobs import jobs
+from fetfit._cli.networks import networks
 from fetfit._cli.recipe import recipe
 from fetfit._cli.serve import serve
 from fetfit._cli.simulate import simulate
+from fetfit._cli.train import train
 from fetfit._cli.verify import verify
 from fetfit.core.exceptions import FetfitError, InputError
 
@@ -26,6 +28,8 @@ app = typer.Typer(
 )
 for command in (extract, inspect, init, verify, check, simulate, convert, recipe, doctor):
     app.command()(command)
+app.command()(train)
+app.command()(networks)
 app.command()(serve)
 app.add_typer(jobs, name="jobs")
 

@@ -100,6 +100,8 @@ class ExtractionOptions(_message.Message):
     CARD_FIELD_NUMBER: _builtins.int
     RECIPE_FIELD_NUMBER: _builtins.int
     HOLDOUT_FIELD_NUMBER: _builtins.int
+    NETWORK_FIELD_NUMBER: _builtins.int
+    POLISH_FIELD_NUMBER: _builtins.int
     model: _builtins.str
     """Required: a name from ListModels."""
     strategy: _builtins.str
@@ -114,6 +116,8 @@ class ExtractionOptions(_message.Message):
     """Lower Vgs (for p-type, lower -Vgs) is left out, in volts."""
     trajectories: _builtins.int
     """Optimizers for each stage, from 1 to 64. By default as the recipe says."""
+    polish: _builtins.bool
+    """Follow the network's answer with a short least-squares run."""
     @_builtins.property
     def pinned(self) -> _containers.RepeatedCompositeFieldContainer[Global___Pin]:
         """Values that the user knows."""
@@ -130,6 +134,10 @@ class ExtractionOptions(_message.Message):
     def holdout(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Devices to leave out of the fit: patterns of names, or a share such as "0.25"."""
 
+    @_builtins.property
+    def network(self) -> Global___NetworkFile:
+        """A trained network to use."""
+
     def __init__(
         self,
         *,
@@ -144,10 +152,12 @@ class ExtractionOptions(_message.Message):
         card: Global___CardText | None = ...,
         recipe: Global___RecipeText | None = ...,
         holdout: _abc.Iterable[_builtins.str] | None = ...,
+        network: Global___NetworkFile | None = ...,
+        polish: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_floor", b"_floor", "_name", b"_name", "_strategy", b"_strategy", "_trajectories", b"_trajectories", "card", b"card", "floor", b"floor", "name", b"name", "recipe", b"recipe", "strategy", b"strategy", "trajectories", b"trajectories"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_floor", b"_floor", "_name", b"_name", "_strategy", b"_strategy", "_trajectories", b"_trajectories", "card", b"card", "floor", b"floor", "name", b"name", "network", b"network", "recipe", b"recipe", "strategy", b"strategy", "trajectories", b"trajectories"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_floor", b"_floor", "_name", b"_name", "_strategy", b"_strategy", "_trajectories", b"_trajectories", "card", b"card", "floor", b"floor", "holdout", b"holdout", "model", b"model", "name", b"name", "pinned", b"pinned", "recipe", b"recipe", "seed", b"seed", "strategy", b"strategy", "trajectories", b"trajectories", "vgs_min", b"vgs_min"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_floor", b"_floor", "_name", b"_name", "_strategy", b"_strategy", "_trajectories", b"_trajectories", "card", b"card", "floor", b"floor", "holdout", b"holdout", "model", b"model", "name", b"name", "network", b"network", "pinned", b"pinned", "polish", b"polish", "recipe", b"recipe", "seed", b"seed", "strategy", b"strategy", "trajectories", b"trajectories", "vgs_min", b"vgs_min"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__floor: _TypeAlias = _typing.Literal["floor"]  # noqa: Y015
     _WhichOneofArgType__floor: _TypeAlias = _typing.Literal["_floor", b"_floor"]  # noqa: Y015
@@ -167,6 +177,32 @@ class ExtractionOptions(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__trajectories) -> _WhichOneofReturnType__trajectories | None: ...
 
 Global___ExtractionOptions: _TypeAlias = ExtractionOptions  # noqa: Y015
+
+@_typing.final
+class NetworkFile(_message.Message):
+    """A network from `fetfit train`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    CONTENT_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Without content, the name of one of your networks on the server. With it, what messages call it."""
+    content: _builtins.bytes
+    """Input only: the safetensors file."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        content: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["content", b"content", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___NetworkFile: _TypeAlias = NetworkFile  # noqa: Y015
 
 @_typing.final
 class Pin(_message.Message):

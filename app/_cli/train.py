@@ -1,0 +1,119 @@
+"""`fetfit train`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fetfit._cli import arguments, card_arguments
+from fetfit._cli.networks import print_network
+from fetfit._cli.progress import Progress
+from fetfit._cli.summary import count
+from fetfit._networks import prepare, run, training_options
+from fetfit.core.exceptions import InputError
+from fetfit.core.networks.training import Learned, Placed, Simulated, TrainingEvent
+from fetfit.core.readers import read_measurements
+
+
+def train(
+    kind: Annotated[str, typer.Argument(metavar="inverse|surrogate", help="The kind of network.")],
+    model: arguments.ModelName,
+    card: Annotated[Path, typer.Option("--card", metavar="NOMINAL", help="The card to train around.")],
+    like: Annotated[
+        list[Path], typer.Option("--like", metavar="FILES...", help="Data with the biases and the geometry.")
+    ],
+    out: Annotated[
+        str, typer.Option("--out", metavar="NET", help="A path, or a bare name to keep it under.")
+    ],
+    more: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")] = None,
+    samples: Annotated[int | None, typer.Option(metavar="N", help="Parameter sets to simulate.")] = None,
+    pins: arguments.Pins = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME[=LOW:HIGH],...", help="The parameters to vary, in place of the usual."),
+    ] = None,
+    spread: Annotated[
+        float | None, typer.Option(metavar="X", help="How wide the ranges are that --vary does not give.")
+    ] = None,
+    features: Annotated[
+        list[str] | None, typer.Option(metavar="NAME,...", help="For inverse: the features to use.")
+    ] = None,
+    hidden: Annotated[str | None, typer.Option(metavar="N,N,...", help="The hidden layers' sizes.")] = None,
+    epochs: Annotated[int | None, typer.Option(metavar="N", help="Passes over the data.")] = None,
+    setting: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="A setting of this kind of network.")
+    ] = None,
+    seed: Annotated[int, typer.Option("--seed", metavar="N", help="One seed gives one network.")] = 0,
+    floor: arguments.Floor = None,
+    vgs_min: arguments.VgsMin = 0.0,
+    card_name: card_arguments.CardName = None,
+    card_section: card_arguments.CardSection = None,
+    recipe: Annotated[str | None, typer.Option(metavar="FILE", help="A recipe with your own bounds.")] = None,
+    verilog_a: arguments.VerilogA = None,
+    workers: arguments.Workers = None,
+    ray_address: arguments.RayAddress = None,
+) -> None:
+    """Train a network, for `extract --network` on many devices of one technology."""
+    options = training_options(
+        card,
+        card_name,
+        card_section,
+        recipe,
+        kind=kind,
+        model=model,
+        samples=samples,
+        pinned=arguments.parse_pins(pins),
+        vary=vary or (),
+        spread=spread,
+        features=_words(features or ()),
+        hidden=_words([hidden or ""]),
+        epochs=epochs,
+        settings=_settings(setting or ()),
+        seed=seed,
+        floor=arguments.parse_floor(floor),
+        vgs_min=vgs_min,
+    )
+    files = [*like, *(more or ())]
+    design = prepare(read_measurements(files), options, out, verilog_a)
+    with TrainingProgress() as progress:
+        progress.say(
+            f"Simulating {count(design.samples, 'set')} of {count(len(design.ranges), 'parameter')} "
+            f"of {design.plan.card.model.title}"
+        )
+        about, paths = run(design, out, workers, ray_address, progress.tell)
+    print_network(about)
+    print(f"Wrote {', '.join(map(str, paths))}")
+
+
+def _words(texts: Sequence[str]) -> list[str]:
+    return [word for text in texts for word in text.replace(",", " ").split()]
+
+
+def _settings(pairs: Sequence[str]) -> dict[str, str]:
+    if loose := [pair for pair in pairs if "=" not in pair]:
+        raise InputError(f"--setting {loose[0]}: write NAME=VALUE.")
+    return {name.strip(): value.strip() for name, _, value in (pair.partition("=") for pair in pairs)}
+
+
+class TrainingProgress(Progress):
+    """A spinner on a terminal, and a line for each quarter of the work, so that a log shows progress too."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._quarters = {"data": 0, "training": 0}
+
+    def tell(self, event: TrainingEvent) -> None:
+        match event:
+            case Simulated(done, samples, failed):
+                self._step("data", done / samples, f"{done:,} of {samples:,} sets, {failed:,} failed")
+            case Placed(hardware, node):
+                self.say(f"Training on {hardware} (node {node})")
+            case Learned(epoch, epochs, loss):
+                self._step("training", epoch / epochs, f"epoch {epoch:,} of {epochs:,}, loss {loss:.3g}")
+
+    def _step(self, phase: str, share: float, line: str) -> None:
+        self.doing(line)
+        if int(4 * share) > self._quarters[phase]:
+            self._quarters[phase] = int(4 * share)
+            self.say(f"  {line}")

@@ -1,0 +1,31 @@
+"""The strategies that use a trained network. PyTorch is imported only where a network runs."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+from fetfit.core.exceptions import InputError, ToolError
+
+if TYPE_CHECKING:
+    from fetfit.strategies.neural.method import Method
+
+METHODS = {
+    "inverse": "inverse.Inverse",
+}
+"""Each kind's module and class."""
+
+
+def load_method(kind: str) -> "Method":
+    if kind not in METHODS:
+        raise InputError(f"There is no kind of network {kind!r}. Choose one of {', '.join(METHODS)}.")
+    module, _, cls = METHODS[kind].rpartition(".")
+    method: Method = getattr(import_module(f"{__name__}.{module}"), cls)()
+    return method
+
+
+def require_torch() -> None:
+    if find_spec("torch") is None:
+        raise ToolError(
+            "Trained networks need PyTorch, which is not installed. Run `pip install 'fetfit[torch]'`, "
+            "on a cluster on every node."
+        )

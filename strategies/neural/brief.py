@@ -1,0 +1,97 @@
+"""From what the user asks of a training to its design."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from fetfit.core.exceptions import InputError
+from fetfit.core.measurements import Measurements
+from fetfit.core.models.model import Model, Parameter
+from fetfit.core.networks.training import TrainingOptions
+from fetfit.core.options import Options
+from fetfit.core.recipes.choice import choose_recipe
+from fetfit.core.recipes.recipe import Recipe, Stage
+from fetfit.core.starts import Range
+from fetfit.core.units import spice_number
+from fetfit.strategies.neural import load_method, require_torch
+from fetfit.strategies.neural.method import Design
+from fetfit.strategies.plan import Plan, plan_recipe
+
+
+@dataclass(frozen=True, eq=False)
+class Brief:
+    options: TrainingOptions
+    like: Measurements
+    verilog_a: Path | None
+    extraction: Options
+    model: Model
+    recipe: Recipe
+    varied: Mapping[str, tuple[float, float] | None]
+    """The parameters that the user named, and their ranges if they gave any."""
+
+    def plan(self, names: Sequence[str], extra: Mapping[str, Range] | None = None) -> Plan:
+        """A plan of one stage that fits these to every curve, from the nominal card.
+
+        Its ranges are the physical bounds, without the parameters that are pinned or that the data
+        cannot show. `extra` gives bounds for parameters that the model's file does not have.
+        """
+        own = {n: Range(sum(span) / 2, *span) for n, span in self.varied.items() if span}
+        stage = Stage(name="network", parameters=tuple(names), temperature="all")
+        recipe = self.recipe.model_copy(update={"stages": (stage,)})
+        model = with_bounds(self.model, {**(extra or {}), **own})
+        return plan_recipe(self.like, self.extraction, model, recipe, self.verilog_a)
+
+    def given_ranges(self, plan: Plan) -> dict[str, Range]:
+        """The ranges that the user gave. Raises if the plan cannot vary a parameter that they named."""
+        ranges = {}
+        for name, span in self.varied.items():
+            if name not in plan.ranges:
+                why = "is pinned" if name in plan.subject.pinned else "needs curves that --like does not have"
+                raise InputError(f"--vary {name}: {name} {why}. Leave it out.")
+            if span:
+                start, (low, high) = plan.ranges[name].start, span
+                if not low <= start <= high:
+                    raise InputError(
+                        f"--vary {name}: the nominal card has {start:g}. Give a range around that."
+                    )
+                ranges[name] = replace(
+                    plan.ranges[name], low=low, high=high, log=plan.ranges[name].log and low > 0
+                )
+        return ranges
+
+
+def with_bounds(model: Model, ranges: Mapping[str, Range]) -> Model:
+    """The model, with these ranges for the parameters that had no bounds."""
+    added = {
+        name: Parameter(
+            start=r.start, low=r.low, high=r.high, scale="log" if r.log else "linear", optional=True
+        )
+        for name, r in ranges.items()
+        if name not in model.parameters or model.parameters[name].low is None
+    }
+    return model.model_copy(update={"parameters": model.parameters | added}) if added else model
+
+
+def plan_training(like: Measurements, options: TrainingOptions, verilog_a: Path | None = None) -> Design:
+    """Check all the input. This needs no Ray, so a mistake is reported at once."""
+    method = load_method(options.kind)
+    require_torch()
+    shared = ("model", "card", "pinned", "seed", "floor", "vgs_min", "recipe")
+    extraction = Options(**{name: getattr(options, name) for name in shared})
+    model, recipe = choose_recipe(extraction, like.devices)
+    varied = dict(_varied(word) for text in options.vary for word in text.split(","))
+    return method.design(Brief(options, like, verilog_a, extraction, model, recipe, varied))
+
+
+def _varied(text: str) -> tuple[str, tuple[float, float] | None]:
+    name, equals, span = (part.strip() for part in text.lower().partition("="))
+    try:
+        Stage(name="network", parameters=(name,))
+        if not equals:
+            return name, None
+        low, high = map(spice_number, span.split(":"))
+    except ValueError:
+        raise InputError(f"--vary {text}: write NAME or NAME=LOW:HIGH, as in --vary eot=0.7n:1.1n.") from None
+    if not low < high:
+        raise InputError(f"--vary {text}: give the low end first, and a higher one after it.")
+    return name, (low, high)

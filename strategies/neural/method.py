@@ -1,0 +1,104 @@
+"""The one interface behind which every kind of network stands."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fetfit.core.networks.artifact import Arrays, Network
+from fetfit.core.recipes.recipe import Stage
+from fetfit.core.result import Step, Trajectory
+from fetfit.core.starts import Range
+from fetfit.strategies.plan import Plan
+
+if TYPE_CHECKING:
+    from fetfit.strategies.neural.brief import Brief
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """All that the workers need to make a network. The same inputs give the same design."""
+
+    kind: str
+    plan: Plan
+    """Its card is the nominal card, and its curves give the biases and the geometry."""
+    ranges: Mapping[str, Range]
+    samples: int
+    chunk: int
+    """The parameter sets in one piece of work: a few seconds of simulation."""
+    settings: Mapping[str, Any]
+    """JSON values. They are stored with the network."""
+    arrays: Arrays = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Epoch:
+    number: int
+    """From 1."""
+    epochs: int
+    loss: float
+    state: Callable[[], Arrays]
+    """All that `fit` needs to go on from here."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    tensors: Arrays
+    errors: Mapping[str, float] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Added to the design's."""
+    tested: Arrays = field(default_factory=dict)
+    """For `assess`. It is not stored."""
+    files: Mapping[str, bytes] = field(default_factory=dict)
+    """To write beside the network, by ending, such as "sensitivity.png"."""
+
+
+class Method(ABC):
+    """Stateless. `fit`, `load` and `answer` run where the GPU is and never simulate; only they import torch."""
+
+    @abstractmethod
+    def design(self, brief: "Brief") -> Design:
+        """Check the input and settle what to vary. It runs before any worker starts."""
+
+    @abstractmethod
+    def generate(self, design: Design, rows: range, rng: np.random.Generator) -> Arrays:
+        """Simulate these of the sets. Each array has a row for each, and a set with a NaN is dropped as failed."""
+
+    @abstractmethod
+    def fit(
+        self, design: Design, data: Arrays, device: str, state: Arrays | None
+    ) -> Iterator[Epoch | Fitted]:
+        """Yield each epoch, and last the network. It is dropped after some seconds, and called again with `state`."""
+
+    def assess(self, design: Design, fitted: Fitted) -> Fitted:
+        """Add what takes a simulator, on a CPU worker."""
+        return fitted
+
+    @abstractmethod
+    def stages(self, network: Network, recipe: Sequence[Stage], strategy: str, polish: bool) -> list[Stage]:
+        """An extraction's stages, for `auto` or this kind. Those whose strategy is this kind go to the network."""
+
+    @abstractmethod
+    def check(self, network: Network, plan: Plan) -> str:
+        """Raise InputError for the wrong geometry or biases. If the device is out of range, say how."""
+
+    @abstractmethod
+    def question(self, network: Network, plan: Plan, number: int, values: Mapping[str, float]) -> Any:
+        """What stage `number` asks of the network, after earlier stages found `values`. On a CPU worker."""
+
+    @abstractmethod
+    def load(self, network: Network, device: str) -> Any:
+        """The network, ready to run. Its actor keeps it."""
+
+    @abstractmethod
+    def answer(self, loaded: Any, questions: Sequence[Any]) -> list[Any]:
+        """An answer for each question, all in one batch."""
+
+    @abstractmethod
+    def settle(
+        self, plan: Plan, number: int, values: Mapping[str, float], answer: Any
+    ) -> Iterator[Step | Trajectory]:
+        """Try the answer on the simulator, on a CPU worker. It yields as `run_trajectory` does."""

@@ -1,0 +1,82 @@
+"""The plan of an extraction that uses a network."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from fetfit.core.exceptions import InputError
+from fetfit.core.measurements import Measurements
+from fetfit.core.networks.artifact import Network
+from fetfit.core.networks.coverage import check_model
+from fetfit.core.options import Options, StartCard
+from fetfit.core.recipes.choice import choose_recipe
+from fetfit.strategies.neural import load_method, require_torch
+from fetfit.strategies.neural.brief import with_bounds
+from fetfit.strategies.plan import Plan, plan_recipe
+
+
+def plan_with_network(
+    measurements: Measurements, options: Options, verilog_a: Path | None, network: Network | None = None
+) -> Plan:
+    """The nominal card is the start. Pass `network` to parse its file once for many devices."""
+    network = network or _network(options)
+    kind, method = network.about.kind, load_method(network.about.kind)
+    check_model(network, options.model, measurements.devices[0])
+    require_torch()
+    nominal = StartCard(text=network.about.card, file=network.name, allow_unknown=True)
+    plain = options.model_copy(update={"card": nominal, "strategy": "auto", "network": None})
+    model, recipe = choose_recipe(plain, measurements.devices)
+    model = with_bounds(model, network.about.ranges)
+
+    stages = method.stages(network, recipe.stages, options.strategy, options.polish)
+    trained = {stage.name for stage in stages if stage.strategy == kind}
+    stand_ins = tuple(s.model_copy(update={"strategy": "lsq"}) if s.name in trained else s for s in stages)
+    plan = plan_recipe(measurements, plain, model, recipe.model_copy(update={"stages": stand_ins}), verilog_a)
+    _check_pins(network, plan)
+    planned = tuple(
+        replace(s, strategy=kind, trajectories=1) if s.name in trained else s for s in plan.stages
+    )
+    chosen = plain.model_copy(update={"strategy": options.strategy})
+    plan = replace(plan, options=chosen, stages=planned, network=network)
+
+    if not (outside := method.check(network, plan)):
+        return plan
+    outside = f"The device is outside the training range of {network.name}: {outside}"
+    if options.strategy != "auto":
+        return _noted(plan, f"{outside} --strategy auto would optimize instead.")
+    fallback = plan_recipe(measurements, plain, model, recipe, verilog_a)
+    return _noted(fallback, f"{outside} The card was found by optimization, from the nominal card.")
+
+
+def _network(options: Options) -> Network:
+    if options.network is None:
+        asked = "--polish" if options.polish else f"--strategy {options.strategy}"
+        raise InputError(
+            f"{asked} needs a network. Make one with `fetfit train`, and give it with --network."
+        )
+    network = Network.from_bytes(options.network.content, options.network.name)
+    if options.strategy not in ("auto", network.about.kind):
+        raise InputError(
+            f"{network.name}: this network is for --strategy {network.about.kind} or auto, not {options.strategy}."
+        )
+    if options.card is not None:
+        raise InputError(f"{network.name}: a network starts from its own nominal card. Leave --card out.")
+    return network
+
+
+def _check_pins(network: Network, plan: Plan) -> None:
+    """The network knows only its nominal card, so its answers would not hold for another."""
+    written = dict(word.split("=") for word in network.about.card.split() if word.count("=") == 1)
+    for name, value in plan.subject.pinned.items():
+        if name in network.about.ranges:
+            raise InputError(
+                f"--set {name}: {network.name} finds {name} itself. Leave it out, or train with it pinned."
+            )
+        if name in written and abs(float(written[name]) - value) > 1e-6 * abs(value):
+            raise InputError(
+                f"{network.name}: this network was trained with {name} = {written[name]}, and the data or "
+                f"--set gives {value:g}. Train a network with that value, or leave --network out."
+            )
+
+
+def _noted(plan: Plan, note: str) -> Plan:
+    return replace(plan, subject=replace(plan.subject, notes=(*plan.subject.notes, note)))
