@@ -35,6 +35,8 @@ _OWN_IDLE_SECONDS, _SHARED_IDLE_SECONDS, _SHARED_TENURE_SECONDS = 600.0, 10.0, 6
 
 
 def run(pipe: Pipe, settings: Settings, holder: str) -> None:
+    import fetfit.workers.extraction  # noqa: F401 (now, so that the first jobs do not wait for it)
+
     one_thread()  # For good: jobs share this process, and one must not lift the limit under another.
     shared = settings.ray_address is not None
     idle = settings.idle_seconds or (_SHARED_IDLE_SECONDS if shared else _OWN_IDLE_SECONDS)
