@@ -1,5 +1,6 @@
 """Dense sweeps of a card, turned to n-type."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -70,6 +71,7 @@ class Probe:
         self.card = replace(card if card.model.module else card.updated({"paramchk": 1}), name="fet")
         self.log: list[str] = []
         self._effort = 0
+        self._loads = itertools.count()
         self._session: Session | None = None
         has_own = card.model.simulator != "ngspice"
         try:
@@ -98,11 +100,13 @@ class Probe:
         }
         return self._families(replace(self.card, model=self.card.model.model_copy(update=orders)), requests)
 
-    def said_about(self, devices: Sequence[Device]) -> list[str]:
-        """The simulator's log when it loads these devices."""
-        self.close()  # One ngspice does not repeat a warning of BSIM4.
+    def said_about(self, device: Device) -> list[str]:
+        """The simulator's log when it loads this device."""
         start = len(self.log)
-        self._ngspice(self.card, [Sweep(device, "id", np.zeros((1, 3))) for device in devices])
+        if self._session:
+            # ngspice checks only the first device of a BSIM4 model, and not again until the name changes.
+            card = replace(self.card, name=f"card{next(self._loads):06}")
+            self._ngspice(card, [Sweep(device, "id", np.zeros((1, 3)))])
         return self.log[start:]
 
     def _families(self, card: Card, requests: Sequence[tuple[Device, Floats]]) -> list[Family]:

@@ -77,7 +77,7 @@ class Scope:
             "temp": [self._nominal],
         }
         others[axis] = [0.0]
-        for kind, *place in product(self._kinds(model), *others.values()):
+        for kind, place in product(self._kinds(model), product(*others.values())):
             held = dict(zip(others, place, strict=True))
             yield [
                 _sized(model, kind, *(held | {axis: v}).values()) for v in self._along(model, axis, 16, 17)

@@ -66,11 +66,13 @@ def _conducting(family: Family) -> Mask:
     """Where the channel rules. In the off state, GIDL and junction leakage rightly run the other way."""
     current, swept = family.current, _swept(family)
     if swept == VGS:
-        before_peak = np.arange(current.shape[1]) <= np.argmax(current, axis=1)[:, None]
-        valley = np.argmin(np.where(before_peak, current, np.inf), axis=1)
-        # A valley that lies above threshold is no off state.
+        points = np.arange(current.shape[1])
+        before_peak = points <= np.argmax(current, axis=1)[:, None]
+        leaky = np.max(np.where(before_peak & (current == 0), points, -1), axis=1, keepdims=True)
+        valley = np.argmin(np.where(before_peak & (points > leaky), abs(current), np.inf), axis=1)
+        # A valley that lies above threshold is no off state, and nor is a current that runs backwards.
         valley[current[np.arange(len(current)), valley] > 10 * family.threshold] = 0
-        return (np.arange(current.shape[1]) > valley[:, None]) & (abs(current) > _RESOLVED)
+        return ((points > valley[:, None]) | (current < -family.threshold)) & (abs(current) > _RESOLVED)
     if swept == VBS:
         return current > max(0.01 * family.threshold, _RESOLVED)
     return abs(current) > np.maximum(20 * abs(current[:, :1]), _RESOLVED)

@@ -29,14 +29,17 @@ def irregularities(series: Sequence[Family], axis: Axis) -> Iterator[Finding]:
             (drive, currents, _CURRENT_LIMIT, "%"),
         ):
             known = np.flatnonzero(np.isfinite(values))
-            for verb, (size, k) in (("steps", _step(values)), ("zigzags", _zigzag(values[known], known))):
+            for verb, (size, k) in (
+                ("steps", _step(values)),
+                ("zigzags", _zigzag(values[known], known.tolist())),
+            ):
                 yield Finding(size, limit, unit, f"{name} {verb} by {{}}", series[k].device)
         if axis != "temp":
             rising = currents if axis == "w" else -currents
             loss = 100 * (1 - np.exp((rising - np.fmax.accumulate(rising)) / 100))
             loss = np.nan_to_num(loss)
             what = f"{drive} is {{}} lower in a {'wider' if axis == 'w' else 'shorter'} device"
-            yield Finding(float(loss.max()), _REVERSAL_LIMIT, "%", what, series[np.argmax(loss)].device)
+            yield Finding(float(loss.max()), _REVERSAL_LIMIT, "%", what, series[int(np.argmax(loss))].device)
 
 
 def _drive(family: Family, curve: int) -> float:
@@ -62,7 +65,7 @@ def _step(values: Floats) -> tuple[float, int]:
     return float(excess.max()), int(np.argmax(excess)) + 2
 
 
-def _zigzag(values: Floats, places: Sequence[int] | Floats) -> tuple[float, int]:
+def _zigzag(values: Floats, places: Sequence[int]) -> tuple[float, int]:
     """The shortest leg of the largest up-down-up or down-up-down, and where its middle leg ends."""
     size, place = 0.0, 0
     for turned in (values, -values) if len(values) else ():

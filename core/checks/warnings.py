@@ -18,16 +18,17 @@ _NOT_THE_CARDS = re.compile(
 
 
 def check_warnings(probe: Probe, devices: Sequence[Device]) -> Check:
-    """The warnings of all that the probe has run, and one of these devices that draws the first."""
-    kinds = _kinds(probe.log)
-    shown, place = list(kinds.values())[:_MOST_SHOWN], ""
-    if kinds:
-        first = next(iter(kinds))
-        while len(devices) > 1:
-            half = len(devices) // 2
-            devices = devices[:half] if first in _kinds(probe.said_about(devices[:half])) else devices[half:]
-        if there := _kinds(probe.said_about(devices)).get(first):
-            shown[0], place = there, place_of(probe.card.model, devices[0])
+    """The warnings for these devices and for all that the probe has run, and the first device to draw one."""
+    kinds: dict[str, str] = {}
+    place = ""
+    for device in devices:
+        kinds |= {
+            kind: words for kind, words in _kinds(probe.said_about(device)).items() if kind not in kinds
+        }
+        if kinds and not place:
+            place = place_of(probe.card.model, device)
+    kinds |= {kind: words for kind, words in _kinds(probe.log).items() if kind not in kinds}
+    shown = list(kinds.values())[:_MOST_SHOWN]
     if len(kinds) > len(shown):
         shown.append(f"and {len(kinds) - len(shown)} more")
     return Check(
