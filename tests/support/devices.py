@@ -21,15 +21,27 @@ PROCESS = {
     "bsim3": {"tox": 4e-9},
     "bsim4": {"toxe": 3e-9},
     "bsimcmg": {"geomod": 1, "tfin": 1e-8, "hfin": 4.5e-8, "eot": 1e-9},
+    "bsimsoi": {"tox": 3e-9, "tsi": 6e-8, "tbox": 1.5e-7},
     "mvs": {"cins": 0.025},
 }
 HIDDEN = {
     "bsim3": {"vth0": 0.45, "u0": 0.03, "vsat": 1.1e5, "rdsw": 250, "dvt0": 0, "nlx": 0, "k1": 0.5, "k2": 0},
     "bsim4": {"vth0": 0.45, "u0": 0.03, "vsat": 1.1e5, "rdsw": 250, "dvt0": 0, "lpe0": 0, "k1": 0.5, "k2": 0},
     "bsimcmg": {"phig": 4.45, "toxp": 1e-9, "u0": 0.022, "rdsw": 170, "vsat": 1e5, "cit": 2e-3, "rdsmod": 2},
+    "bsimsoi": {
+        "vth0": 0.45,
+        "u0": 0.03,
+        "vsat": 1.1e5,
+        "rdsw": 250,
+        "dvt0": 0,
+        "lpe0": 0,
+        "k1": 0.5,
+        "k2": 0,
+    },
     "mvs": {"energy_diff_volt": -0.3, "n0": 1.25, "delta": 0.07, "mu_eff": 0.02, "rs0": 1e-4, "ksee": 0.1},
 }
 SIZES = {"bsim3": (2e-6, 2.5e-7), "bsim4": (2e-6, 1.5e-7), "bsimcmg": (1e-7, 2.5e-8), "mvs": (1e-6, 4e-8)}
+SIZES["bsimsoi"] = SIZES["bsim4"]
 MODELS = list(PROCESS)
 
 
@@ -43,6 +55,8 @@ def known_card(model, polarity="n", **changes):
     if model == "mvs":
         values |= {"nd": 0.05, "beta": 1.6, "nu": 0.7, "b": 2e-10, "dqm0": 3e-9, "theta": 2.5, "cpar": 0}
         values |= {"variant": 0, "mt": 0.19, "ml": 0.89, "eps": 11.68, "dlg": 0}
+    if model == "bsimsoi":
+        values |= {"mobmod": 2, "ua": 5e-10, "uc": 0, "keta": 0, "etab": 0, "isrec": 3, "vrec0": 1.5}
     if polarity == "p":
         values |= {name: value for name, value in {"vth0": -0.45, "phig": 4.77}.items() if name in values}
     return Card(installed(model).model, polarity, values | changes, osdi=installed(model).osdi)

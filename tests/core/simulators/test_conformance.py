@@ -10,7 +10,7 @@ from support.devices import MODELS, bias, device_of, known_card, plan_for, simul
 pytestmark = pytest.mark.parametrize("model", MODELS)
 
 RAMP = np.linspace(0, 1, 11)
-HANDLE = {"bsim3": "u0", "bsim4": "u0", "bsimcmg": "mexp", "mvs": "nu"}
+HANDLE = {"bsim3": "u0", "bsim4": "u0", "bsimcmg": "mexp", "bsimsoi": "u0", "mvs": "nu"}
 
 
 def run(card, sweeps, names=(), candidates=((),)):
@@ -72,6 +72,7 @@ def test_signs_and_copies(model, polarity):
     ion, ioff, three, cgg, cgc = run(card, sweeps)[0]
     assert device.sign * ion > 1e3 * abs(ioff)
     assert three == pytest.approx(3 * ion, rel=1e-5)
-    oxide = {"bsim3": 3.45e-11 / 4e-9, "bsim4": 3.45e-11 / 3e-9, "bsimcmg": 3.45e-2, "mvs": 0.025}[model]
+    oxide = {"bsim3": 3.45e-11 / 4e-9, "bsim4": 3.45e-11 / 3e-9, "bsimcmg": 3.45e-2, "mvs": 0.025}
+    oxide = {**oxide, "bsimsoi": oxide["bsim4"]}[model]
     assert 0.4 < cgg / (oxide * device.w * device.l) < 2.5  # Overlap and fringe add to it.
     assert cgc == pytest.approx(cgg, rel=0.05, abs=0)

@@ -21,7 +21,7 @@ from fetfit.core.simulators.mvs import MvsSimulator
 from fetfit.core.simulators.mvs_equations import DEFAULTS
 
 MODEL = load_model("mvs")
-FITTED = [name for name, parameter in MODEL.parameters.items() if parameter.low is not None]
+FITTED = [name for name, p in MODEL.parameters.items() if p.low is not None and not p.optional]
 DEVICE = Device("fet", "n", 1e-6, 32e-9)
 
 NAMES = ("w", "l", "vgmax", "vdmax", "vth", "swing", "dibl", "ion", "gain", "cox", "variant")
@@ -46,11 +46,12 @@ def simulate(bias, quantity="id", device=DEVICE, **parameters):
 
 def starts_and_bounds(features):
     known = {"temp": 27, "phit": 0.02586, "sign": 1, **features}
-    for name, parameter in MODEL.parameters.items():
+    written = {name: parameter for name, parameter in MODEL.parameters.items() if not parameter.optional}
+    for name, parameter in written.items():
         known.setdefault(name, evaluate(parameter.start, known))
     limits = [(MODEL.parameters[name].low, MODEL.parameters[name].high) for name in FITTED]
     bounds = np.array([[evaluate(limit, known) for limit in pair] for pair in limits])
-    return {name: known[name] for name in MODEL.parameters}, bounds.T
+    return {name: known[name] for name in written}, bounds.T
 
 
 class Box:

@@ -22,6 +22,8 @@ SOURCE = FOLDER / "mvs.va"
 SILICON = {"mt": 0.2, "ml": 0.92, "eps": 11.0, "dlg": 4e-9, "cins": 0.03, "cpar": 3e-10, "nu": 0.6}
 SILICON |= {"b": 3e-10, "dqm0": 2e-9, "n0": 1.25, "nd": 0.08, "delta": 0.09, "energy_diff_volt": -0.3}
 SILICON |= {"mu_eff": 0.02, "rs0": 9e-5, "ksee": 0.07, "beta": 1.7, "theta": 3.0}
+SCALING = {"lsce": 1.5e-8, "energy_sce": 0.1, "n_sce": 0.3, "nd_sce": 0.1, "delta_sce": 0.2, "ksee_sce": 0.1}
+SCALING |= {"tnom": 25, "energy_temp": 4e-4, "mu_temp": -1.2}
 BACK_GATED = {"variant": 2, "mt": 0.5, "ml": 0.5, "cins": 1.15e-4, "cpar": 1e-11, "n0": 25, "nd": 0.5}
 BACK_GATED |= {"energy_diff_volt": 0.1, "mu_eff": 3e-3, "rs0": 5e-3, "ksee": 0.005, "beta": 0.9}
 FREQUENCY = 1e3
@@ -75,7 +77,7 @@ def compare(ngspice, card, device, vgs, vds):
 @pytest.mark.parametrize("variant", [0, 1, 2])
 @pytest.mark.parametrize("polarity", ["n", "p"])
 def test_it_matches_numpy(ngspice, polarity, variant, temp):
-    card = Card(MODEL, polarity, {**SILICON, "variant": variant})
+    card = Card(MODEL, polarity, {**SILICON, **SCALING, "variant": variant})
     device = Device("fet", polarity, 1e-6, 32e-9, temp)
     compare(ngspice, card, device, np.linspace(-0.2, 1.2, 8), [-0.6, 0, 0.05, 0.3, 1])
 
