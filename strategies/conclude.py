@@ -1,18 +1,17 @@
 """From finished stages to the exported card, its verification and the result."""
 
 from collections.abc import Mapping, Sequence
-from importlib import metadata
 
 import numpy as np
 
 from fetfit.core.cards.card import Card
 from fetfit.core.cards.write import card_text, instance_line
-from fetfit.core.conclusion import outputs_of
+from fetfit.core.conclusion import outputs_of, result_of
 from fetfit.core.groups import sort_devices
 from fetfit.core.outputs import Outputs
-from fetfit.core.result import DeviceResult, ParameterResult, Result, SkippedFile, StageResult
+from fetfit.core.result import DeviceResult, ParameterResult, StageResult
 from fetfit.core.scoring import score
-from fetfit.core.verify import Verification, judge, verify
+from fetfit.core.verify import verify
 from fetfit.strategies.plan import Plan
 from fetfit.strategies.space import Space
 from fetfit.strategies.trajectory import fitted_values
@@ -28,34 +27,25 @@ def conclude(plan: Plan, stages: Sequence[StageResult], seconds: float) -> Outpu
     verification = verify(card, text, subject.measurements.curves, subject.selection)
     sigmas, correlations = uncertainty(plan, {n: v for n, v in values.items() if v != plan.ranges[n].start})
     parameters = [_parameter(plan, card, name, sigmas) for name in card.parameters]
-    errors = verification.errors()
     left_out = [c for c in verification.comparisons if c.curve.device in plan.held_out]
-    quality, verdict = judge(errors)
-    result = Result(
-        fetfit=metadata.version("fetfit"),
-        model=card.model.name,
-        name=card.name,
-        strategy=plan.options.strategy,
-        seed=plan.options.seed,
-        verified_by=verification.simulator,
-        quality=quality,
-        verdict=verdict,
-        errors=errors,
-        excluded=verification.excluded(),
-        regions=verification.regions(),
-        devices=_devices(plan, verification),
-        holdout=score(left_out) if left_out else None,
-        parameters=parameters,
-        correlations=correlations,
-        stages=list(stages),
-        notes=[*subject.notes, *_notes(parameters)],
-        skipped_files=[SkippedFile(file=s.file, reason=s.reason) for s in subject.measurements.skipped],
-        seconds=seconds,
+    verified = result_of(verification, subject)
+    result = verified.model_copy(
+        update={
+            "strategy": plan.options.strategy,
+            "seed": plan.options.seed,
+            "devices": _devices(plan, verified.devices),
+            "holdout": score(left_out) if left_out else None,
+            "parameters": parameters,
+            "correlations": correlations,
+            "stages": list(stages),
+            "notes": [*verified.notes, *_notes(parameters)],
+            "seconds": seconds,
+        }
     )
     return outputs_of(result, verification, text)
 
 
-def _devices(plan: Plan, verification: Verification) -> list[DeviceResult]:
+def _devices(plan: Plan, verified: Sequence[DeviceResult]) -> list[DeviceResult]:
     devices = plan.subject.measurements.devices
     groups = sort_devices(
         list({curve.device: None for curve in plan.curves if not curve.is_capacitance} or devices)
@@ -67,7 +57,7 @@ def _devices(plan: Plan, verification: Verification) -> list[DeviceResult]:
                 "held_out": d in plan.held_out,
             }
         )
-        for d, result in zip(devices, verification.devices(), strict=True)
+        for d, result in zip(devices, verified, strict=True)
     ]
 
 

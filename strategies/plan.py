@@ -98,13 +98,14 @@ def make_plan(
     load_strategy(options.strategy)
     model, given = installed.model, dict(start.parameters if start else {})
     subject = prepare(measurements, options, installed, given)
-    subject = replace(subject, notes=(*subject.notes, *(start.notes if start else ())))
     floor, pinned = subject.selection.floor, subject.pinned
     left_out = held_out(subject.measurements.devices, options.holdout, options.seed)
     by_device = {d: curves for d, curves in subject.measurements.by_device().items() if d not in left_out}
     measured = [curve for curves in by_device.values() for curve in curves]
     features = group_features(by_device, floor)
-    curves = _fitted_points(measured, subject.selection, features)
+    selection = _fitted_selection(subject.selection, features)
+    curves = tuple(kept for curve in measured if len(kept := curve.subset(selection.counted(curve))))
+    subject = replace(subject, notes=_notes(subject, start, selection, measured))
 
     evidence = evidence_in(measured, floor)
     stages = plan_stages(recipe, model, options, curves, evidence, pinned)
@@ -144,12 +145,22 @@ def _always_written(parameter: Parameter, evidence: set[Evidence]) -> bool:
     return not parameter.optional and (not is_switch or evidence.issuperset(parameter.needs))
 
 
-def _fitted_points(
-    curves: Sequence[Curve], selection: Selection, features: Mapping[str, float]
-) -> tuple[Curve, ...]:
+def _fitted_selection(selection: Selection, features: Mapping[str, float]) -> Selection:
     """The points that count, and for a device that is on at Vgs = 0 also those in which it turns off."""
     off = features["vth"] - _DECADES_BELOW_THRESHOLD * features["swing"]
-    if selection.vgs_min == 0 and off < -features["swing"]:
-        selection = replace(selection, vgs_min=off)
-    kept = (curve.subset(selection.counted(curve)) for curve in curves)
-    return tuple(curve for curve in kept if len(curve))
+    normally_on = selection.vgs_min == 0 and off < -features["swing"]
+    return replace(selection, vgs_min=float(f"{off:.2g}")) if normally_on else selection
+
+
+def _notes(
+    subject: Subject, start: Card | None, fitted: Selection, measured: Sequence[Curve]
+) -> tuple[str, ...]:
+    notes = [*subject.notes]
+    if any(fitted.counted(curve).sum() > subject.selection.counted(curve).sum() for curve in measured):
+        notes.append(
+            "The device conducts at Vgs = 0. The points in which it turns off were fitted, but are not in the "
+            f"errors: add --vgs-min={fitted.vgs_min:g} to count them."
+        )
+    if start is None and not any(curve.is_capacitance for curve in measured):
+        notes.append("The data has no C-V, so the card's capacitances are not verified.")
+    return tuple(notes)

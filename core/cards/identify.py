@@ -116,7 +116,7 @@ def install_release(model: Model, version: str | None, verilog_a: Path | None = 
     device = dialect_of(model).devices.get(decimal(version)[:3]) if version else None
     if device in (None, model.device):
         return install(model, verilog_a)
-    older = install(model.model_copy(update={"device": device}), verilog_a)
+    older = install(model.model_copy(update={"device": device, "parameters": {}}), verilog_a)
     absent = {name: p.start for name, p in model.parameters.items() if name not in older.known}
     kept = {name: p for name, p in model.parameters.items() if name not in absent}
     changes = {"parameters": kept, "derived": absent | model.derived}

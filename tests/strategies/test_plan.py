@@ -80,3 +80,10 @@ def test_a_card_has_one_polarity():
     both = Measurements(simulated(known_card("bsim4")).curves + simulated(known_card("bsim4", "p")).curves)
     with pytest.raises(InputError, match="one polarity"):
         plan_for("bsim4", both)
+
+
+def test_a_normally_on_device_is_fitted_where_it_turns_off_and_the_user_is_told():
+    curves = simulated(known_card("mvs")).curves
+    plan = plan_for("mvs", Measurements(tuple(replace(c, bias=c.bias - [0.5, 0, 0]) for c in curves)))
+    assert min(curve.bias[:, 0].min() for curve in plan.curves) < -0.3
+    assert any("--vgs-min=-0." in note for note in plan.subject.notes)
