@@ -53,7 +53,7 @@ class PaperObjective:
 
     pull = 0.0
 
-    def __init__(self, curves: Sequence[Curve], noise: float, weights: Weights | None = None) -> None:
+    def __init__(self, curves: Sequence[Curve], noise: float, _: Weights | None = None) -> None:
         self._measured = np.concatenate([curve.values for curve in curves])
         self._slopes: list[_Slope] = []
         points: list[int] = []

@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 import ray
-from threadpoolctl import threadpool_limits
 
 from fetfit.core.outputs import Outputs
 from fetfit.core.progress import StageFinished, StageStarted, TrajectoryMoved, Verifying, Watcher
@@ -18,6 +17,7 @@ from fetfit.strategies.plan import Plan
 from fetfit.strategies.stages import PlannedStage
 from fetfit.strategies.trajectory import finish_stage, fitted_values, run_trajectory
 from fetfit.workers.inference import Inference, open_inference
+from fetfit.workers.actor import one_thread
 from fetfit.workers.pool import Pool
 from fetfit.workers.spread import SpreadSimulator
 
@@ -93,7 +93,7 @@ def _spread(
 ) -> Step | Trajectory | None:
     """Steer from here, because an actor that held a CPU while it waited for other actors could deadlock them."""
     item = None
-    with threadpool_limits(1):
+    with one_thread():
         for item in run_trajectory(plan, number, values, index, partial(SpreadSimulator, pool, cancel)):
             on_news(index, item)
     return item
