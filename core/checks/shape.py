@@ -71,7 +71,9 @@ def _conducting(family: Family) -> Mask:
         leaky = np.max(np.where(before_peak & (current == 0), points, -1), axis=1, keepdims=True)
         valley = np.argmin(np.where(before_peak & (points > leaky), abs(current), np.inf), axis=1)
         # A valley that lies above threshold is no off state, and nor is a current that runs backwards.
-        valley[current[np.arange(len(current)), valley] > 10 * family.threshold] = 0
+        valley = np.where(
+            current[np.arange(len(current)), valley] > 10 * family.threshold, leaky[:, 0], valley
+        )
         return ((points > valley[:, None]) | (current < -family.threshold)) & (abs(current) > _RESOLVED)
     if swept == VBS:
         return current > max(0.01 * family.threshold, _RESOLVED)
