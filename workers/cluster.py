@@ -9,9 +9,11 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
 from unittest import mock
 
 from fetfit.core.exceptions import FetfitError
+from fetfit.workers.node import OBJECT_STORE_BYTES, own_node
 
 _EMBEDDED = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # Despite its name, this is what keeps every socket on loopback.
@@ -19,7 +21,7 @@ _EMBEDDED = {
     "RAY_enable_metrics_collection": "0",
     "RAY_task_events_report_interval_ms": "0",
 }
-_OBJECT_STORE_BYTES = 512 * 2**20
+_QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 
 
 @contextmanager
@@ -29,24 +31,29 @@ def connect(address: str | None = None, cpus: int | None = None) -> Iterator[int
     A Ray that the caller's program has already started is used, and left running.
     """
     import ray
+    from ray.exceptions import RayError
 
     if ray.is_initialized():
         yield None
         return
     with ExitStack() as stack:
-        if address is None:
-            folder = tempfile.mkdtemp(prefix="fetfit-", dir=_short_temp_folder())
-            stack.enter_context(_own_token())
-            stack.callback(shutil.rmtree, folder, ignore_errors=True)
-        stack.callback(ray.shutdown, wait_for_processes=True)
+        folder = tempfile.mkdtemp(prefix="fetfit-", dir=_short_temp_folder())
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
         try:
             with warnings.catch_warnings(action="ignore"):
                 if address is None:
+                    stack.enter_context(_own_token())
+                    stack.callback(ray.shutdown, wait_for_processes=True)
                     with embedded_head():
                         _start(folder, cpus)
+                elif address == "auto":  # Ray's word for the cluster that has a node on this machine.
+                    stack.callback(ray.shutdown)
+                    ray.init(address, **_QUIET)
                 else:
-                    ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
-        except (ConnectionError, RuntimeError, ValueError) as error:
+                    stack.enter_context(own_node(address, folder))
+                    stack.callback(ray.shutdown)
+                    ray.init(address, _temp_dir=folder, **_QUIET)
+        except (ConnectionError, RayError, RuntimeError, ValueError) as error:
             what = "Ray did not start" if address is None else f"Cannot join the Ray cluster at {address}"
             raise FetfitError(f"{what}: {error}") from error
         yield None if address else int(ray.cluster_resources()["CPU"])
@@ -135,11 +142,10 @@ def _start(folder: str, cpus: int | None) -> None:
     ray.init(
         "local",  # With no address at all, Ray would join any cluster that it finds running here.
         num_cpus=cpus,
-        object_store_memory=_OBJECT_STORE_BYTES,
+        object_store_memory=OBJECT_STORE_BYTES,
         include_dashboard=False,
-        logging_level=logging.ERROR,
-        log_to_driver=False,
         _temp_dir=folder,
+        **_QUIET,
     )
 
 
