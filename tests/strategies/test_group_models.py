@@ -123,7 +123,7 @@ def test_bsimcmg_follows_fin_number_temperature_and_capacitance():
 
 def test_mvs_recovers_its_length_and_temperature_terms():
     terms = {"lsce": 2e-8, "energy_sce": 0.2, "n_sce": 0.8, "delta_sce": 0.4, "mu_temp": -1.4}
-    hidden = known_card("mvs", **terms, delta=0.01, energy_temp=5e-4)
+    hidden = known_card("mvs", **terms, nd=0, delta=0.01, energy_temp=5e-4)
     kinds = [(3e-8, 27.0), (5e-8, 27.0), (9e-8, 27.0), (3e-7, 27.0), (9e-8, 110.0)]
     measured = series(hidden, [Device(f"d{k}", "n", 1e-6, l, t) for k, (l, t) in enumerate(kinds)])
     card, plan = fit("mvs", measured, floor=1e-12)
