@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fetfit.core.exceptions import InputError
-from fetfit.core.measurements import Measurements
+from fetfit.core.measurements import Device, Measurements
 from fetfit.core.models.model import Model, Parameter
 from fetfit.core.networks.training import TrainingOptions
 from fetfit.core.options import Options
@@ -28,6 +28,12 @@ class Brief:
     recipe: Recipe
     varied: Mapping[str, tuple[float, float] | None]
     """The parameters that the user named, and their ranges if they gave any."""
+
+    def for_device(self, device: Device) -> "Brief":
+        """As if --like had only this one."""
+        like = replace(self.like, curves=tuple(self.like.by_device()[device]))
+        model, recipe = choose_recipe(self.extraction, [device])
+        return replace(self, like=like, model=model, recipe=recipe)
 
     def plan(self, names: Sequence[str], extra: Mapping[str, Range] | None = None) -> Plan:
         """A plan of one stage that fits these to every curve, from the nominal card.

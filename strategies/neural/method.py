@@ -1,7 +1,7 @@
 """The one interface behind which every kind of network stands."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -80,6 +80,10 @@ class Method(ABC):
     @abstractmethod
     def stages(self, network: Network, recipe: Sequence[Stage], strategy: str, polish: bool) -> list[Stage]:
         """An extraction's stages, for `auto` or this kind. Those whose strategy is this kind go to the network."""
+
+    def known(self, network: Network) -> Collection[str]:
+        """The card's parameters that it takes as inputs, and which may so differ from the nominal card's."""
+        return ()
 
     @abstractmethod
     def check(self, network: Network, plan: Plan) -> str:

@@ -1,5 +1,6 @@
 """The plan of an extraction that uses a network."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -31,7 +32,9 @@ def plan_with_network(
     trained = {stage.name for stage in stages if stage.strategy == kind}
     stand_ins = tuple(s.model_copy(update={"strategy": "lsq"}) if s.name in trained else s for s in stages)
     plan = plan_recipe(measurements, plain, model, recipe.model_copy(update={"stages": stand_ins}), verilog_a)
-    _check_pins(network, plan)
+    known = {name: value for name, value in plan.subject.pinned.items() if name in method.known(network)}
+    _check_pins(network, {name: value for name, value in plan.subject.pinned.items() if name not in known})
+    plan = replace(plan, card=plan.card_with(known))
     planned = tuple(
         replace(s, strategy=kind, trajectories=1) if s.name in trained else s for s in plan.stages
     )
@@ -44,6 +47,7 @@ def plan_with_network(
     if options.strategy != "auto":
         return _noted(plan, f"{outside} --strategy auto would optimize instead.")
     fallback = plan_recipe(measurements, plain, model, recipe, verilog_a)
+    fallback = replace(fallback, card=fallback.card_with(known))
     return _noted(fallback, f"{outside} The card was found by optimization, from the nominal card.")
 
 
@@ -63,10 +67,10 @@ def _network(options: Options) -> Network:
     return network
 
 
-def _check_pins(network: Network, plan: Plan) -> None:
+def _check_pins(network: Network, pinned: Mapping[str, float]) -> None:
     """The network knows only its nominal card, so its answers would not hold for another."""
     written = dict(word.split("=") for word in network.about.card.split() if word.count("=") == 1)
-    for name, value in plan.subject.pinned.items():
+    for name, value in pinned.items():
         if name in network.about.ranges:
             raise InputError(
                 f"--set {name}: {network.name} finds {name} itself. Leave it out, or train with it pinned."
