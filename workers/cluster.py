@@ -31,7 +31,6 @@ def connect(address: str | None = None, cpus: int | None = None) -> Iterator[int
     A Ray that the caller's program has already started is used, and left running.
     """
     import ray
-    from ray.exceptions import RayError
 
     if ray.is_initialized():
         yield None
@@ -53,7 +52,7 @@ def connect(address: str | None = None, cpus: int | None = None) -> Iterator[int
                     stack.enter_context(own_node(address, folder))
                     stack.callback(ray.shutdown)
                     ray.init(address, _temp_dir=folder, **_QUIET)
-        except (ConnectionError, RayError, RuntimeError, ValueError) as error:
+        except Exception as error:  # Ray raises a bare Exception when its start times out.
             what = "Ray did not start" if address is None else f"Cannot join the Ray cluster at {address}"
             raise FetfitError(f"{what}: {error}") from error
         yield None if address else int(ray.cluster_resources()["CPU"])

@@ -9,8 +9,8 @@ from fetfit.core.checks.findings import Finding
 from fetfit.core.checks.probe import ROUND_OFF, Family, table, thermal_voltage
 from fetfit.core.checks.scope import Scope
 
-_GUMMEL = 1e-3 * np.arange(-8, 9)
-"""Vx: the drain goes up by this, and the source down."""
+_GUMMEL = 2.5e-5 * np.arange(-8, 9)
+"""Vx: the drain goes up by this, and the source down. Over millivolts, the solver's tolerance reads as a jump."""
 
 
 def shorted(scope: Scope) -> Floats:
