@@ -55,3 +55,7 @@ class Optimizer:
             yield Done(error=error)
         else:
             yield Done(item)
+
+
+class NetworkWorker(Optimizer):
+    """It holds a GPU. It has a name of its own, so that Ray's tools tell it from those that simulate."""

@@ -3,7 +3,6 @@
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -16,8 +15,8 @@ from fetfit.strategies.conclude import conclude
 from fetfit.strategies.plan import Plan
 from fetfit.strategies.stages import PlannedStage
 from fetfit.strategies.trajectory import finish_stage, fitted_values, run_trajectory
-from fetfit.workers.inference import Inference, open_inference
 from fetfit.workers.actor import one_thread
+from fetfit.workers.inference import Inference
 from fetfit.workers.pool import Pool
 from fetfit.workers.spread import SpreadSimulator
 
@@ -36,11 +35,9 @@ def run_extraction(
     pool.warm(max(stage.trajectories for stage in plan.stages))
     shared = ray.put(plan)
     stages = list(finished)
-    with open_inference(plan.network, pool, cancel) if plan.network else nullcontext() as network:
-        for number in range(len(stages), len(plan.stages)):
-            values = fitted_values(stages)
-            stages.append(_run_stage(plan, shared, number, values, pool, watcher, cancel, network))
-            watcher(StageFinished(stages[-1]))
+    for number in range(len(stages), len(plan.stages)):
+        stages.append(_run_stage(plan, shared, number, fitted_values(stages), pool, watcher, cancel))
+        watcher(StageFinished(stages[-1]))
     watcher(Verifying())
     outputs: Outputs = pool.map(_conclude, [(shared, stages, time.perf_counter() - began)], cancel=cancel)[0]
     return outputs
@@ -54,7 +51,6 @@ def _run_stage(
     pool: Pool,
     watcher: Watcher,
     cancel: threading.Event | None,
-    network: Inference | None = None,
 ) -> StageResult:
     stage, began = plan.stages[number], time.perf_counter()
     if not stage.parameters:
@@ -64,16 +60,17 @@ def _run_stage(
         watcher(TrajectoryMoved(stage.name, index, step.simulations, step.cost))
 
     watcher(StageStarted(stage.name, number, len(plan.stages), stage.trajectories))
-    if network and plan.network and stage.strategy == plan.network.about.kind:
-        return network.run_stage([plan], number, [values], on_news)[0]
+    if plan.network and stage.strategy == plan.network.about.kind:
+        found = Inference(plan.network, pool, cancel).run_stage([plan], number, [values], on_news)[0]
+        return found or finish_stage(stage, [], 0.0)
     if is_large(stage):
         ends = [_spread(plan, number, values, k, pool, on_news, cancel) for k in range(stage.trajectories)]
     else:
         ends = pool.map(
             _trajectory, [(shared, number, values, k) for k in range(stage.trajectories)], on_news, cancel
         )
-    found = [end for end in ends if isinstance(end, Trajectory)]
-    return finish_stage(stage, found, time.perf_counter() - began)
+    whole = [end for end in ends if isinstance(end, Trajectory)]
+    return finish_stage(stage, whole, time.perf_counter() - began)
 
 
 def is_large(stage: PlannedStage) -> bool:

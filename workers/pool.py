@@ -12,12 +12,13 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 
 from fetfit.core.exceptions import FetfitError
-from fetfit.workers.actor import Done, Optimizer, Work
+from fetfit.workers.actor import Done, NetworkWorker, Optimizer, Work
 
 ATTEMPTS = 3
 _POLL_SECONDS = 0.1
 _START_SECONDS = 10.0
 _MOST_ACTORS = 1024
+_GPU_IDLE_SECONDS = 60.0
 
 Actor = Any
 
@@ -36,6 +37,7 @@ class Pool:
     Callers are served in the order in which they came. An actor that has been idle for
     `idle_seconds` gives its CPU back to the cluster. One older than `tenure_seconds` does so after
     its present call, so that a pool that always has work does not starve others on its cluster.
+    Actors keep off the nodes that have a GPU, while any other node has a CPU.
     """
 
     def __init__(
@@ -51,6 +53,7 @@ class Pool:
         self._waiting: deque[object] = deque()
         self._closed = False
         self._failed_starts = 0
+        self._on_gpus: Pool | None = None
         self._keeper = threading.Thread(target=self._keep, name="fetfit-pool", daemon=True)
         self._keeper.start()
 
@@ -64,6 +67,16 @@ class Pool:
                 ray.kill(actor)
             self._changed.notify_all()
         self._keeper.join()
+        if self._on_gpus:
+            self._on_gpus.__exit__()
+
+    def on_gpus(self) -> "Pool":
+        """A second pool, which ends with this one, of actors that each hold a GPU."""
+        with self._changed:
+            if self._closed:
+                raise CancelledError
+            self._on_gpus = self._on_gpus or _GpuPool(self._limit, _GPU_IDLE_SECONDS, self._tenure_seconds)
+            return self._on_gpus
 
     def warm(self, count: int) -> None:
         """Start actors ahead of the work."""
@@ -162,9 +175,15 @@ class Pool:
 
     def _grow(self, wanted: int) -> None:
         while len(self._starting) + len(self._idle) < min(wanted, self._limit - len(self._busy)):
-            actor: Actor = ray.remote(num_cpus=1, scheduling_strategy="SPREAD")(Optimizer).remote()
+            actor = self._start()
             self._starting[actor.ready.remote()] = actor
             self._changed.notify_all()
+
+    def _start(self) -> Actor:
+        nodes = nodes_with("CPU")
+        spared = [node["NodeID"] for node in nodes if node["Resources"].get("GPU")]
+        labels = {"ray.io/node-id": f"!in({','.join(spared)})"} if 0 < len(spared) < len(nodes) else {}
+        return ray.remote(num_cpus=1, scheduling_strategy="SPREAD", label_selector=labels)(Optimizer).remote()
 
     def _keep(self) -> None:
         """Take in the actors that have started, and end those that nobody needs."""
@@ -196,6 +215,17 @@ class Pool:
                 self._born[actor] = time.monotonic()
                 self._idle.append((actor, time.monotonic()))
             self._changed.notify_all()
+
+
+class _GpuPool(Pool):
+    def _start(self) -> Actor:
+        """It asks for no CPU, so it never waits for one that an optimizer holds."""
+        return ray.remote(num_cpus=0, num_gpus=1)(NetworkWorker).remote()
+
+
+def nodes_with(resource: str) -> list[dict[str, Any]]:
+    nodes = ray.nodes()  # type: ignore[no-untyped-call]
+    return [node for node in nodes if node["Alive"] and node["Resources"].get(resource)]
 
 
 def _follow(stream: Any, on_news: Callable[[Any], None], stopped: Callable[[], bool]) -> Done:

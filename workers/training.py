@@ -1,5 +1,6 @@
 """One training on Ray: the path that the command line, the API and the service all take."""
 
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -15,10 +16,10 @@ from fetfit.core.cards.write import card_text
 from fetfit.core.exceptions import InputError
 from fetfit.core.networks.about import About, TrainedDevice
 from fetfit.core.networks.artifact import Arrays, Network, pack, unpack
-from fetfit.core.networks.training import Learned, Placed, Simulated, TrainingWatcher
+from fetfit.core.networks.training import Learned, Placed, Simulated, TrainingEvent, TrainingWatcher
 from fetfit.strategies.neural import load_method
 from fetfit.strategies.neural.method import Design, Epoch, Fitted
-from fetfit.workers.gpu import Hardware, hardware, network_pool
+from fetfit.workers.gpu import Hardware, hardware, run_on_gpu
 from fetfit.workers.pool import Pool
 
 CHECKPOINT_SECONDS = 15.0
@@ -31,7 +32,8 @@ class Checkpoints:
     """Those of earlier attempts, and a way to store more. Each is safetensors."""
 
     kept: Mapping[str, bytes] = field(default_factory=dict)
-    keep: Callable[[str, bytes], None] = lambda *_: None
+    keep: Callable[[str, bytes, TrainingEvent], None] = lambda *_: None
+    """It is given the event that the watcher is about to get."""
     seconds: float = CHECKPOINT_SECONDS
     """How much training a lost worker may cost."""
 
@@ -47,8 +49,7 @@ def run_training(
     began, shared = time.perf_counter(), ray.put(design)
     chunks, failed = _make_data(design, shared, pool, watcher, checkpoints, cancel)
     simulated = time.perf_counter()
-    with network_pool(pool) as actors:
-        fitted, where = _train(shared, chunks, actors, watcher, checkpoints, cancel)
+    fitted, where = _train(shared, chunks, pool, watcher, checkpoints, cancel)
     fitted = pool.map(_assess, [(shared, fitted)], cancel=cancel)[0]
     plan = design.plan
     about = About.model_validate(
@@ -85,24 +86,24 @@ def _make_data(
     parts = [range(k, min(k + design.chunk, design.samples)) for k in range(0, design.samples, design.chunk)]
     stop = _Stop(cancel)
 
-    def make(rows: range) -> tuple[Any, int, int]:
-        name = f"data/{rows.start}"
-        if name in checkpoints.kept:
-            arrays: Arrays = unpack(checkpoints.kept[name])
-        else:
-            arrays = pool.map(_generate, [(shared, rows)], cancel=stop)[0]
-            checkpoints.keep(name, pack(arrays))
-        return ray.put(arrays), len(rows), len(rows) - len(next(iter(arrays.values())))
+    def make(rows: range) -> tuple[range, Arrays]:
+        if (kept := checkpoints.kept.get(f"data/{rows.start}")) is not None:
+            return rows, unpack(kept)
+        return rows, pool.map(_generate, [(shared, rows)], cancel=stop)[0]
 
+    references = {}
     done = failed = 0
     watcher(Simulated(0, design.samples, 0))
     with ThreadPoolExecutor(min(len(parts), _MOST_AT_ONCE)) as threads:
         try:
-            futures = [threads.submit(make, rows) for rows in parts]
-            for future in as_completed(futures):
-                _, tried, lost = future.result()
-                done, failed = done + tried, failed + lost
-                watcher(Simulated(done, design.samples, failed))
+            for future in as_completed(threads.submit(make, rows) for rows in parts):
+                rows, arrays = future.result()
+                references[rows] = ray.put(arrays)
+                done, failed = done + len(rows), failed + len(rows) - len(next(iter(arrays.values())))
+                event = Simulated(done, design.samples, failed)
+                if (name := f"data/{rows.start}") not in checkpoints.kept:
+                    checkpoints.keep(name, pack(arrays), event)
+                watcher(event)
                 if failed > _MOST_FAILED * design.samples:
                     raise InputError(
                         f"{failed:,} of {done:,} parameter sets could not be simulated. Check the nominal card, "
@@ -110,7 +111,7 @@ def _make_data(
                     )
         finally:
             stop.set()
-    return [future.result()[0] for future in futures], failed
+    return [references[rows] for rows in parts], failed
 
 
 class _Stop(threading.Event):
@@ -127,13 +128,14 @@ class _Stop(threading.Event):
 def _train(
     shared: Any,
     chunks: Sequence[Any],
-    actors: Pool,
+    pool: Pool,
     watcher: TrainingWatcher,
     checkpoints: Checkpoints,
     cancel: threading.Event | None,
 ) -> tuple[Fitted, Hardware]:
     """In spells, each from the last one's checkpoint. The pool repeats a spell whose worker was lost."""
-    where: Hardware = actors.map(_locate, [()], cancel=cancel)[0]
+    wait = os.environ.get("FETFIT_GPU") == "wait"
+    where: Hardware = run_on_gpu(pool, _locate, (), cancel=cancel, wait=wait)
     watcher(Placed(where.words, where.node))
     state = checkpoints.kept.get("state")
 
@@ -142,11 +144,17 @@ def _train(
             watcher(news)
 
     while True:
-        end = actors.map(_spell, [(shared, chunks, state, checkpoints.seconds)], on_news, cancel)[0]
+        call = shared, chunks, state, checkpoints.seconds
+        end, learned, now = run_on_gpu(pool, _spell, call, on_news, cancel, wait)
+        if now.words != where.words:
+            watcher(Placed(now.words, now.node))
+        where = now
         if isinstance(end, Fitted):
+            if learned:
+                watcher(learned)
             return end, where
-        learned, state = end
-        checkpoints.keep("state", state)
+        state = end
+        checkpoints.keep("state", end, learned)
         watcher(learned)
 
 
@@ -163,17 +171,18 @@ def _locate() -> Iterator[Hardware]:
 
 def _spell(
     design: Design, chunks: list["ray.ObjectRef[Arrays]"], state: bytes | None, seconds: float
-) -> Iterator[Learned | tuple[Learned, bytes] | Fitted]:
-    device, parts = hardware().device, ray.get(chunks)
+) -> Iterator[Learned | tuple[bytes | Fitted, Learned | None, Hardware]]:
+    """It ends with a checkpoint or the network, and with its last epoch, since not all news is passed on."""
+    where, parts = hardware(), ray.get(chunks)
     data = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    began = time.monotonic()
-    for item in load_method(design.kind).fit(design, data, device, unpack(state) if state else None):
+    began, learned = time.monotonic(), None
+    for item in load_method(design.kind).fit(design, data, where.device, unpack(state) if state else None):
         if not isinstance(item, Epoch):
-            yield item
+            yield item, learned, where
             return
         learned = Learned(item.number, item.epochs, item.loss)
         if time.monotonic() - began >= seconds:
-            yield learned, pack(item.state())
+            yield pack(item.state()), learned, where
             return
         yield learned
 

@@ -111,7 +111,7 @@ def _capacitance(window: Window, vgs: Floats, values: Floats) -> list[Floats]:
         most,
         least,
         window.low + np.trapezoid(under, dx=step),
-        np.trapezoid(smooth, dx=step),
+        np.asarray(np.trapezoid(smooth, dx=step)),
         _rms(smooth),
         (smooth[:, zero + 2 * _SECANT] - smooth[:, zero]) / (2 * _SECANT * step),
     ]

@@ -77,7 +77,7 @@ class Inverse(Method):
         shared: dict[str, Any] = {"parameters": tuple(network.about.ranges), "temperature": "all"}
         stages = [Stage(name="network", strategy="inverse", about="The network's answer.", **shared)]
         if polish or strategy == "auto":
-            short = {
+            short: dict[str, Any] = {
                 "strategy": "lsq",
                 "anchor": "incoming",
                 "trajectories": 1,

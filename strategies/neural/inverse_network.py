@@ -71,7 +71,7 @@ def fit_inverse(design: Design, data: Arrays, device: str, state: Arrays | None)
     module.offset.copy_(tensor(points.mean(axis=0)))
     module.scale.copy_(tensor(left * np.linalg.inv(metric)))
     x, y, weights = tensor(whitened), tensor(points), tensor(metric)
-    shake = tensor(np.linalg.qr(rough @ whiten / np.sqrt(len(rough)), mode="r"))
+    shake = tensor(np.linalg.qr(rough @ whiten / np.sqrt(len(rough))).R)
 
     def loss(batch: Tensor) -> Tensor:
         shaken = x[batch] + torch.randn(len(batch), len(shake), device=device) @ shake
