@@ -27,7 +27,7 @@ class Choices(TypedDict, total=False):
     polish: bool
 
 
-def make_options(model: str, **choices: Unpack[Choices]) -> Options:
+def make_options(model: str, remote: bool = False, /, **choices: Unpack[Choices]) -> Options:
     """Read the files that the choices name, and check them all."""
     from fetfit.core.cards.files import starting_card
     from fetfit.core.networks.files import network_file
@@ -48,6 +48,6 @@ def make_options(model: str, **choices: Unpack[Choices]) -> Options:
         card=card,
         recipe=None if recipe is None else recipe_file(recipe),
         holdout=[str(holdout)] if isinstance(holdout, str | float | int) else holdout,
-        network=None if network is None else network_file(network),
+        network=None if network is None else network_file(network, remote),
         **rest,
     )

@@ -5,17 +5,19 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Self, Unpack, cast
+from typing import TYPE_CHECKING, Any, Literal, Self, Unpack, cast
 
 from fetfit._api import Extraction
 from fetfit._choices import Choices, StrPath, make_options
+from fetfit._networks import training_options
+from fetfit.core.exceptions import InputError
 from fetfit.core.outputs import Outputs
 from fetfit.core.readers import Source, files_of
 from fetfit.core.result import Result
 
 if TYPE_CHECKING:
     from fetfit.service.client import Connection
-    from fetfit.v1 import job_pb2
+    from fetfit.v1 import job_pb2, training_pb2
 
 State = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -78,8 +80,34 @@ class Client:
 
     def submit(self, files: Source | Sequence[Source], *, model: str, **choices: Unpack[Choices]) -> Job:
         """Upload the data and queue an extraction. The arguments are those of `fetfit.extract`."""
-        options = make_options(model, **choices)
+        options = make_options(model, True, **choices)
         return describe(self._connection.submit(files_of(files), options))
+
+    def train(
+        self,
+        kind: str,
+        like: Source | Sequence[Source],
+        *,
+        model: str,
+        card: StrPath,
+        name: str,
+        **choices: Any,
+    ) -> Job:
+        """Queue a training, with the choices of `fetfit.train`. `submit(..., network=name)` then uses it."""
+        given = (choices.pop(key, None) for key in ("card_name", "card_section", "recipe"))
+        options = training_options(card, *given, kind=kind, model=model, **choices)
+        return describe(self._connection.train(files_of(like), options, name))
+
+    def networks(self) -> Iterator["training_pb2.Network"]:
+        """Those that the server keeps for you, newest first."""
+        return self._connection.networks()
+
+    def download_network(self, name: str) -> bytes:
+        """Its safetensors file."""
+        return self._connection.network(name)
+
+    def delete_network(self, name: str) -> None:
+        self._connection.delete_network(name)
 
     def get(self, job: Job | str) -> Job:
         return describe(self._connection.get(_id(job)))
@@ -95,6 +123,8 @@ class Client:
     def result(self, job: Job | str) -> Extraction:
         """Wait for the job to end, and fetch its card, result and report."""
         found = self._connection.get(_id(job))
+        if found.HasField("training"):
+            raise InputError(f"The job {_id(job)} trains a network. Use watch, and then download_network.")
         for _ in self._connection.watch(found.name, found.last_sequence):
             pass
         files = self._connection.download(self._connection.get(found.name))
@@ -153,12 +183,15 @@ def describe(job: "job_pb2.Job") -> Job:
         return getattr(job, name).ToDatetime(UTC) if job.HasField(name) else None
 
     plan, result = job.extraction.plan, job.extraction.result
+    subject = f"{plan.device_count:,} devices" if plan.device_count > 1 else plan.first_device
+    if job.HasField("training"):
+        subject = f"{job.training.options.kind} network {job.training.network_id}".strip()
     return Job(
         id=job.name.removeprefix("jobs/"),
         state=cast(State, state_word(job.state)),
         kind=job.WhichOneof("kind") or "unknown",
-        model=job.extraction.options.model,
-        subject=f"{plan.device_count:,} devices" if plan.device_count > 1 else plan.first_device,
+        model=job.extraction.options.model or job.training.options.model,
+        subject=subject,
         created=job.create_time.ToDatetime(UTC),
         started=time("start_time"),
         ended=time("end_time"),

@@ -23,8 +23,9 @@ MOST_POINTS, MOST_SWEEPS = 100_000, 1000
 
 def list_models(settings: Settings) -> api.ListModelsResponse:
     from fetfit.strategies import STRATEGIES
+    from fetfit.strategies.neural import METHODS
 
-    response = api.ListModelsResponse(strategies=STRATEGIES)
+    response = api.ListModelsResponse(strategies=[*STRATEGIES, *METHODS])
     for model in map(load_model, model_names()):
         parameters = [
             to_message(

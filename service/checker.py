@@ -93,8 +93,10 @@ def refusal_for(error: Exception, call: str) -> RefusalError:
 
 
 def load_inputs(settings: Settings, store: Store, owner: str, job: Job) -> Inputs:
-    dataset = KINDS[str(job.WhichOneof("kind"))].dataset(job)
-    return Inputs(job, [] if dataset is None else files_of(store.datasets.parts(owner, dataset)), settings)
+    kind = KINDS[str(job.WhichOneof("kind"))]
+    dataset, network = kind.dataset(job), kind.network(job)
+    files = [] if dataset is None else files_of(store.datasets.parts(owner, dataset))
+    return Inputs(job, files, settings, None if network is None else store.networks.content(owner, network))
 
 
 def check_job(settings: Settings, store: Store, owner: str, job: Job) -> Job:

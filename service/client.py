@@ -11,16 +11,18 @@ from typing import Any, TypeVar
 import grpc
 
 from fetfit.core.exceptions import FetfitError, InputError, ToolError
+from fetfit.core.networks.training import TrainingOptions
 from fetfit.core.options import Options
 from fetfit.core.readers.files import DataFile
 from fetfit.service.addresses import CHUNK_BYTES, Address, read_pem
 from fetfit.service.errors import from_status
-from fetfit.service.messages import as_utf8, options_message, state_word
+from fetfit.service.messages import as_utf8, options_message, state_word, training_message
 from fetfit.v1 import extraction_service_pb2 as api
 from fetfit.v1 import job_pb2
 from fetfit.v1.dataset_pb2 import FileChunk
 from fetfit.v1.extraction_pb2 import Extraction
 from fetfit.v1.extraction_service_pb2_grpc import ExtractionServiceStub
+from fetfit.v1.training_pb2 import Network, Training
 
 T = TypeVar("T")
 
@@ -70,10 +72,33 @@ class Connection:
         self._channel.close()
 
     def submit(self, files: Sequence[DataFile], options: Options) -> job_pb2.Job:
-        dataset = self._retried(lambda: self._stub.UploadDataset(_chunks(files), metadata=self._metadata))
-        job = job_pb2.Job(
-            extraction=Extraction(dataset=dataset.dataset.name, options=options_message(options))
+        return self._create(files, job_pb2.Job(extraction=Extraction(options=options_message(options))))
+
+    def train(self, files: Sequence[DataFile], options: TrainingOptions, name: str) -> job_pb2.Job:
+        training = Training(options=training_message(options), network_id=as_utf8(name))
+        return self._create(files, job_pb2.Job(training=training))
+
+    def networks(self) -> Iterator[Network]:
+        request = api.ListNetworksRequest()
+        while True:
+            response = self._call(self._stub.ListNetworks, request)
+            yield from response.networks
+            if not response.next_page_token:
+                return
+            request.page_token = response.next_page_token
+
+    def network(self, name: str) -> bytes:
+        request = api.DownloadNetworkRequest(name=f"networks/{as_utf8(name)}")
+        return self._retried(
+            lambda: b"".join(p.content for p in self._stub.DownloadNetwork(request, metadata=self._metadata))
         )
+
+    def delete_network(self, name: str) -> None:
+        self._call(self._stub.DeleteNetwork, api.DeleteNetworkRequest(name=f"networks/{as_utf8(name)}"))
+
+    def _create(self, files: Sequence[DataFile], job: job_pb2.Job) -> job_pb2.Job:
+        dataset = self._retried(lambda: self._stub.UploadDataset(_chunks(files), metadata=self._metadata))
+        getattr(job, str(job.WhichOneof("kind"))).dataset = dataset.dataset.name
         try:
             return self._call(
                 self._stub.CreateJob, api.CreateJobRequest(job=job, request_id=str(uuid.uuid4()))

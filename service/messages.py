@@ -5,16 +5,20 @@ from dataclasses import asdict
 from typing import Any, TypeVar, assert_never
 
 from google.protobuf.message import Message
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from fetfit.core import progress
 from fetfit.core.exceptions import invalid
+from fetfit.core.networks.training import Learned, Placed, Simulated, TrainingEvent, TrainingOptions
 from fetfit.core.options import Options
 from fetfit.core.result import StageResult
 from fetfit.service.errors import invalid_field
-from fetfit.v1 import extraction_pb2, job_pb2
+from fetfit.v1 import extraction_pb2, job_pb2, training_pb2
 
 M = TypeVar("M", bound=Message)
+S = TypeVar("S", bound=BaseModel)
+
+_TRAINING_EVENTS = {"sets_simulated": Simulated, "training_placed": Placed, "epoch_finished": Learned}
 
 ENDED = (job_pb2.JOB_STATE_SUCCEEDED, job_pb2.JOB_STATE_FAILED, job_pb2.JOB_STATE_CANCELLED)
 
@@ -67,12 +71,26 @@ def to_values(message: Message) -> dict[str, Any]:
 
 
 def options_message(options: Options) -> extraction_pb2.ExtractionOptions:
+    return to_message(extraction_pb2.ExtractionOptions, _with_pins(options))
+
+
+def training_message(options: TrainingOptions) -> training_pb2.TrainingOptions:
+    return to_message(training_pb2.TrainingOptions, _with_pins(options))
+
+
+def _with_pins(options: Options | TrainingOptions) -> dict[str, Any]:
     # Pins are a list because their order is their order on the card, and a map has none.
     pins = [{"name": n, "text" if isinstance(v, str) else "number": v} for n, v in options.pinned.items()]
-    return to_message(extraction_pb2.ExtractionOptions, options.model_dump() | {"pinned": pins})
+    return options.model_dump() | {"pinned": pins}
 
 
 def options_of(message: extraction_pb2.ExtractionOptions, field: str) -> Options:
+    return validated(Options, message, field)
+
+
+def validated(
+    schema: type[S], message: extraction_pb2.ExtractionOptions | training_pb2.TrainingOptions, field: str
+) -> S:
     pins: dict[str, float | str] = {}
     for index, pin in enumerate(message.pinned):
         which = pin.WhichOneof("value")
@@ -80,7 +98,7 @@ def options_of(message: extraction_pb2.ExtractionOptions, field: str) -> Options
             raise invalid_field(f"{field}.pinned[{index}]", f"Give the pin {pin.name!r} exactly one value.")
         pins[pin.name] = getattr(pin, which)
     try:
-        return Options.model_validate(to_values(message) | {"pinned": pins})
+        return schema.model_validate(to_values(message) | {"pinned": pins})
     except ValidationError as error:
         raise invalid_field(
             f"{field}.{error.errors()[0]['loc'][0]}", str(invalid("Options", error))
@@ -116,6 +134,16 @@ def event_of(message: job_pb2.JobEvent) -> progress.Event | None:
         case "verification_started":
             return progress.Verifying()
     return None
+
+
+def training_event_message(event: TrainingEvent) -> job_pb2.JobEvent:
+    name = next(name for name, cls in _TRAINING_EVENTS.items() if isinstance(event, cls))
+    return to_message(job_pb2.JobEvent, {name: asdict(event)})
+
+
+def training_event_of(message: job_pb2.JobEvent) -> TrainingEvent | None:
+    name = message.WhichOneof("event") or ""
+    return _TRAINING_EVENTS[name](**to_values(getattr(message, name))) if name in _TRAINING_EVENTS else None
 
 
 def event_values(message: job_pb2.JobEvent) -> dict[str, Any]:

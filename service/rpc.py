@@ -1,8 +1,10 @@
 """The API's methods. Each is given its caller's identity, and raises to refuse."""
 
 import re
-from asyncio import to_thread
-from collections.abc import AsyncIterator
+from asyncio import get_running_loop, to_thread
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 from fetfit.service import catalog, uploads
 from fetfit.service.addresses import CHUNK_BYTES
@@ -19,13 +21,19 @@ from fetfit.service.watching import Watches
 from fetfit.v1 import extraction_service_pb2 as api
 from fetfit.v1.job_pb2 import Job, JobState
 
+T = TypeVar("T")
+
+_STATUS_THREADS = 4
+
 
 class Methods:
     def __init__(
         self, settings: Settings, store: Store, checkers: Checkers, watches: Watches, metrics: Metrics
     ) -> None:
         self._settings, self._jobs, self._datasets = settings, store.jobs, store.datasets
+        self._networks = store.networks
         self._checkers, self._watches, self._metrics = checkers, watches, metrics
+        self._status_threads = ThreadPoolExecutor(_STATUS_THREADS)
 
     async def upload_dataset(
         self, owner: str, requests: AsyncIterator[api.UploadDatasetRequest]
@@ -62,7 +70,7 @@ class Methods:
         return api.CreateJobResponse(job=self._dated(job))
 
     async def get_job(self, owner: str, request: api.GetJobRequest) -> api.GetJobResponse:
-        job = await to_thread(self._jobs.get, owner, resource_id(request.name, "jobs", "name"))
+        job = await self._status(self._jobs.get, owner, resource_id(request.name, "jobs", "name"))
         return api.GetJobResponse(job=self._dated(job))
 
     async def list_jobs(self, owner: str, request: api.ListJobsRequest) -> api.ListJobsResponse:
@@ -70,7 +78,7 @@ class Methods:
         if request.state not in JobState.values():
             raise invalid_field("state", f"There is no state {request.state}.")
         state = state_word(request.state) if request.state else None
-        jobs, before = await to_thread(self._jobs.page, owner, size, before, state)
+        jobs, before = await self._status(self._jobs.page, owner, size, before, state)
         return api.ListJobsResponse(jobs=map(self._dated, jobs), next_page_token=page_token(before))
 
     async def cancel_job(self, owner: str, request: api.CancelJobRequest) -> api.CancelJobResponse:
@@ -105,6 +113,26 @@ class Methods:
         for start in range(0, len(content), CHUNK_BYTES):
             yield api.DownloadArtifactResponse(content=content[start : start + CHUNK_BYTES])
 
+    async def list_networks(self, owner: str, request: api.ListNetworksRequest) -> api.ListNetworksResponse:
+        size, before = page_request(request.page_size, request.page_token)
+        networks, before = await to_thread(self._networks.page, owner, size, before)
+        return api.ListNetworksResponse(networks=networks, next_page_token=page_token(before))
+
+    async def download_network(
+        self, owner: str, request: api.DownloadNetworkRequest
+    ) -> AsyncIterator[api.DownloadNetworkResponse]:
+        name = resource_id(request.name, "networks", "name")
+        content = await to_thread(self._networks.content, owner, name)
+        for start in range(0, len(content), CHUNK_BYTES):
+            yield api.DownloadNetworkResponse(content=content[start : start + CHUNK_BYTES])
+
+    async def delete_network(
+        self, owner: str, request: api.DeleteNetworkRequest
+    ) -> api.DeleteNetworkResponse:
+        await to_thread(self._networks.delete, owner, resource_id(request.name, "networks", "name"))
+        log("network deleted", owner=owner)
+        return api.DeleteNetworkResponse()
+
     async def list_models(self, owner: str, _: api.ListModelsRequest) -> api.ListModelsResponse:
         return await to_thread(catalog.list_models, self._settings)
 
@@ -113,6 +141,10 @@ class Methods:
 
     async def simulate(self, owner: str, request: api.SimulateRequest) -> api.SimulateResponse:
         return await self._checkers.call(owner, catalog.simulate, request)
+
+    async def _status(self, read: Callable[..., T], *arguments: Any) -> T:
+        """On threads of its own: a burst of writes, which take turns, can hold all the others."""
+        return await get_running_loop().run_in_executor(self._status_threads, read, *arguments)
 
     def _dated(self, job: Job) -> Job:
         if job.state in ENDED and (kept := self._settings.retention_seconds):

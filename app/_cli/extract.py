@@ -80,7 +80,7 @@ def extract(
         card=starting_card(card, card_name, card_section, allow_unknown),
         recipe=None if recipe is None else recipe_file(recipe),
         holdout=holdout or (),
-        network=None if network is None else network_file(network),
+        network=None if network is None else network_file(network, server is not None),
         polish=polish,
     )
     check_folder(out)

@@ -1,65 +1,98 @@
 """`fetfit networks`."""
 
 import json
-from typing import Annotated
+from collections.abc import Iterable
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from fetfit._cli import remote
 from fetfit._cli.summary import count, plain_console
 from fetfit.core.exceptions import InputError
 from fetfit.core.networks.about import About
-from fetfit.core.networks.files import network_file, networks_folder, stored
+from fetfit.core.networks.files import delete_network, is_name, network_file, networks_folder, stored
+
+if TYPE_CHECKING:
+    from fetfit.service.client import Connection
 
 
 def networks(
     network: Annotated[str | None, typer.Argument(metavar="[NET]", help="Describe this one.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the metadata as JSON.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    delete: Annotated[bool, typer.Option("--delete", help="Delete the network of that name.")] = False,
+    server: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Yours on this server.")] = None,
+    token_file: remote.TokenFile = None,
+    server_ca: remote.ServerCa = None,
+    client_cert: remote.ClientCert = None,
+    client_key: remote.ClientKey = None,
+    plaintext: remote.Plaintext = False,
 ) -> None:
-    """List your trained networks, or describe one."""
-    if network is not None:
-        about = _read(network)
-        print(about.model_dump_json(indent=1)) if as_json else print_network(about, ranges=True)
-        return
-    found, faults = {}, []
-    for name in stored():
-        try:
-            found[name] = _read(name)
-        except InputError as error:
-            faults.append(str(error))
-    _print_list(found, str(networks_folder()), as_json)
-    for fault in faults:
-        typer.echo(fault, err=True)
+    """List your trained networks, or describe or delete one."""
+    if delete and not (network and is_name(network)):
+        raise InputError("--delete needs a network's name, as `fetfit networks` lists it.")
+    access = server or "", token_file, server_ca, client_cert, client_key, plaintext
+    with remote.connect(access) if server else nullcontext() as connection:
+        if network is None:
+            rows = _rows_on(connection) if connection else _rows_here()
+            _print_list(rows, f"on {server}" if server else f"in {networks_folder()}", as_json)
+        elif delete:
+            (connection.delete_network if connection else delete_network)(network)
+            print(f"Deleted {network}")
+        else:
+            about = _about(
+                connection.network(network) if connection else network_file(network).content, network
+            )
+            print(about.model_dump_json(indent=1)) if as_json else print_network(about, ranges=True)
 
 
-def _read(place: str) -> About:
+def _about(content: bytes, name: str) -> About:
     from fetfit.core.networks.artifact import Network
 
-    file = network_file(place)
-    return Network.from_bytes(file.content, file.name).about
+    return Network.from_bytes(content, name).about
 
 
-def _print_list(found: dict[str, About], where: str, as_json: bool) -> None:
+def _row(name: str, network: Any, parameters: Iterable[str]) -> dict[str, Any]:
+    facts = {key: getattr(network, key) for key in ("kind", "model", "polarity", "samples", "failed")}
+    return {"name": name, **facts, "parameters": list(parameters), "errors": dict(network.errors)}
+
+
+def _rows_on(connection: "Connection") -> list[dict[str, Any]]:
+    return [_row(n.name.removeprefix("networks/"), n, n.parameters) for n in connection.networks()]
+
+
+def _rows_here() -> list[dict[str, Any]]:
+    rows = []
+    for name in stored():
+        try:
+            about = _about(network_file(name).content, name)
+        except InputError as error:
+            typer.echo(error, err=True)
+        else:
+            rows.append(_row(name, about, about.ranges))
+    return rows
+
+
+def _print_list(rows: list[dict[str, Any]], where: str, as_json: bool) -> None:
     if as_json:
-        rows = [{"name": name, **about.model_dump(mode="json")} for name, about in found.items()]
         print(json.dumps({"networks": rows}, indent=1))
-    elif not found:
-        print(f"No networks in {where}. Make one with `fetfit train`.")
-    else:
-        width = max(map(len, found))
-        for name, about in found.items():
-            print(f"{name:<{width}}  {_headline(about)}")
+        return
+    if not rows:
+        print(f"You have no networks {where}. Make one with `fetfit train`.")
+    for row in rows:
+        print(f"{row['name']:<{max(len(other['name']) for other in rows)}}  {_headline(row)}")
 
 
-def _headline(about: About) -> str:
+def _headline(row: dict[str, Any]) -> str:
     return (
-        f"{about.kind} network for {about.polarity}-type {about.model}: "
-        f"{count(len(about.ranges), 'parameter')}, {count(about.samples, 'set')}"
+        f"{row['kind'].capitalize()} network for {row['polarity']}-type {row['model']}: "
+        f"{count(len(row['parameters']), 'parameter')}, {count(row['samples'], 'set')}"
     )
 
 
 def print_network(about: About, ranges: bool = False) -> None:
     say = plain_console().print
-    say(f"{_headline(about).capitalize()}, of which {about.failed:,} failed and were dropped.")
+    say(f"{_headline(_row('', about, about.ranges))}, of which {about.failed:,} failed and were dropped.")
     say(
         f"The data took {about.seconds.get('data', 0):.0f} s, and the training "
         f"{about.seconds.get('training', 0):.0f} s on {about.hardware}."

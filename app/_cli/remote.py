@@ -1,5 +1,6 @@
 """What `extract --server` and `jobs` share: reaching a server, following a job and collecting its files."""
 
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,11 +9,13 @@ import typer
 
 from fetfit._cli.progress import Progress
 from fetfit._cli.summary import print_summary
+from fetfit._cli.training_progress import TrainingProgress
 from fetfit._client import open_connection
 from fetfit.core.exceptions import InputError
 from fetfit.core.options import Options
 from fetfit.core.outputs import write_files
 from fetfit.core.readers import gather
+from fetfit.core.readers.files import DataFile
 from fetfit.core.result import Result
 
 if TYPE_CHECKING:
@@ -41,7 +44,16 @@ def connect(access: Access, progress: Progress | None = None) -> "closing[Connec
 
 
 def extract(access: Access, files: list[Path], options: Options, out: Path, **local: object) -> None:
-    """`local` are the options that only a local run has."""
+    save(run(access, files, lambda connection, data: connection.submit(data, options), **local), out)
+
+
+def run(
+    access: Access,
+    files: list[Path],
+    submit: Callable[["Connection", list[DataFile]], "Job"],
+    **local: object,
+) -> dict[str, bytes]:
+    """Submit a job, follow it, and give its files. `local` are the options that only a local run has."""
     if given := [name for name, value in local.items() if value is not None]:
         flag = f"--{given[0].replace('_', '-')}"
         raise InputError(
@@ -49,7 +61,7 @@ def extract(access: Access, files: list[Path], options: Options, out: Path, **lo
         )
     data = gather(files)
     with Progress() as progress, connect(access, progress) as connection:
-        job = connection.submit(data, options)
+        job = submit(connection, data)
         name = job.name.removeprefix("jobs/")
         progress.say(f"Job {name} on {access[0]}")
         try:
@@ -60,21 +72,26 @@ def extract(access: Access, files: list[Path], options: Options, out: Path, **lo
                 f"or stop it with `fetfit jobs cancel {name} --server {access[0]}`."
             )
             raise
-    save(found, out)
+    return found
 
 
 def follow(connection: "Connection", job: "Job", progress: Progress) -> "Job":
     """Show a job's progress as a local run does, and give the job when it has ended."""
-    from fetfit.service.messages import event_of
+    from fetfit.service.messages import event_of, training_event_of
     from fetfit.v1.job_pb2 import JOB_STATE_QUEUED, JOB_STATE_RUNNING
 
-    plan = job.extraction.plan
-    progress.announce(
-        plan.model_title, plan.first_device, plan.device_count, plan.curve_count, plan.point_count
-    )
+    plan, network, training = job.extraction.plan, job.training.network, TrainingProgress(progress)
+    if job.HasField("training"):
+        training.announce(network.samples, len(network.parameters), network.model)
+    else:
+        progress.announce(
+            plan.model_title, plan.first_device, plan.device_count, plan.curve_count, plan.point_count
+        )
     for message in connection.watch(job.name):
         if event := event_of(message):
             progress.show(event)
+        elif news := training_event_of(message):
+            training(news)
         elif message.state_changed.state == JOB_STATE_RUNNING:
             progress.doing("Starting the workers")
         elif message.state_changed.state == JOB_STATE_QUEUED:
@@ -86,4 +103,7 @@ def follow(connection: "Connection", job: "Job", progress: Progress) -> "Job":
 
 def save(files: dict[str, bytes], out: Path) -> None:
     paths = write_files(out, files)
+    if "result.json" not in files:
+        print(f"Wrote {', '.join(map(str, paths))}")
+        return
     print_summary(Result.model_validate_json(files["result.json"]), paths)

@@ -6,13 +6,14 @@ from typing import Annotated
 
 import typer
 
-from fetfit._cli import arguments, card_arguments
+from fetfit._cli import arguments, card_arguments, remote
 from fetfit._cli.networks import print_network
 from fetfit._cli.progress import Progress
-from fetfit._cli.summary import count
+from fetfit._cli.training_progress import TrainingProgress
 from fetfit._networks import prepare, run, training_options
 from fetfit.core.exceptions import InputError
-from fetfit.core.networks.training import Learned, Placed, Simulated, TrainingEvent
+from fetfit.core.networks.files import ARTIFACT, check_place, is_name, write_network
+from fetfit.core.networks.training import TrainingOptions
 from fetfit.core.readers import read_measurements
 
 
@@ -53,6 +54,14 @@ def train(
     verilog_a: arguments.VerilogA = None,
     workers: arguments.Workers = None,
     ray_address: arguments.RayAddress = None,
+    server: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Run it on this `fetfit serve`, not here.")
+    ] = None,
+    token_file: remote.TokenFile = None,
+    server_ca: remote.ServerCa = None,
+    client_cert: remote.ClientCert = None,
+    client_key: remote.ClientKey = None,
+    plaintext: remote.Plaintext = False,
 ) -> None:
     """Train a network, for `extract --network` on many devices of one technology."""
     options = training_options(
@@ -75,15 +84,35 @@ def train(
         vgs_min=vgs_min,
     )
     files = [*like, *(more or ())]
+    if server is not None:
+        access = server, token_file, server_ca, client_cert, client_key, plaintext
+        _on_server(access, files, options, out, verilog_a=verilog_a, workers=workers, ray_address=ray_address)
+        return
     design = prepare(read_measurements(files), options, out, verilog_a)
-    with TrainingProgress() as progress:
-        progress.say(
-            f"Simulating {count(design.samples, 'set')} of {count(len(design.ranges), 'parameter')} "
-            f"of {design.plan.card.model.title}"
-        )
-        about, paths = run(design, out, workers, ray_address, progress.tell)
+    with Progress() as progress:
+        watcher = TrainingProgress(progress)
+        watcher.announce(design.samples, len(design.ranges), design.plan.card.model.title)
+        about, paths = run(design, out, workers, ray_address, watcher)
     print_network(about)
     print(f"Wrote {', '.join(map(str, paths))}")
+
+
+def _on_server(
+    access: remote.Access, files: list[Path], options: TrainingOptions, out: str, **local: object
+) -> None:
+    """The server keeps a network that has a bare name. One that has a path is downloaded."""
+    from fetfit.core.networks.artifact import Network
+
+    name = out if is_name(out) else ""
+    if not name:
+        check_place(out)
+    found = remote.run(access, files, lambda connection, data: connection.train(data, options, name), **local)
+    content = found.pop(ARTIFACT)
+    print_network(Network.from_bytes(content, out).about)
+    if name:
+        print(f"The server keeps it as {name}, for `fetfit extract --server {access[0]} --network {name}`.")
+    else:
+        print(f"Wrote {', '.join(map(str, write_network(out, content, found)))}")
 
 
 def _words(texts: Sequence[str]) -> list[str]:
@@ -94,26 +123,3 @@ def _settings(pairs: Sequence[str]) -> dict[str, str]:
     if loose := [pair for pair in pairs if "=" not in pair]:
         raise InputError(f"--setting {loose[0]}: write NAME=VALUE.")
     return {name.strip(): value.strip() for name, _, value in (pair.partition("=") for pair in pairs)}
-
-
-class TrainingProgress(Progress):
-    """A spinner on a terminal, and a line for each quarter of the work, so that a log shows progress too."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._quarters = {"data": 0, "training": 0}
-
-    def tell(self, event: TrainingEvent) -> None:
-        match event:
-            case Simulated(done, samples, failed):
-                self._step("data", done / samples, f"{done:,} of {samples:,} sets, {failed:,} failed")
-            case Placed(hardware, node):
-                self.say(f"Training on {hardware} (node {node})")
-            case Learned(epoch, epochs, loss):
-                self._step("training", epoch / epochs, f"epoch {epoch:,} of {epochs:,}, loss {loss:.3g}")
-
-    def _step(self, phase: str, share: float, line: str) -> None:
-        self.doing(line)
-        if int(4 * share) > self._quarters[phase]:
-            self._quarters[phase] = int(4 * share)
-            self.say(f"  {line}")

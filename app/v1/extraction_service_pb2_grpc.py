@@ -90,6 +90,21 @@ class ExtractionServiceStub:
                 request_serializer=fetfit_dot_v1_dot_extraction__service__pb2.DownloadArtifactRequest.SerializeToString,
                 response_deserializer=fetfit_dot_v1_dot_extraction__service__pb2.DownloadArtifactResponse.FromString,
                 _registered_method=True)
+        self.ListNetworks = channel.unary_unary(
+                '/fetfit.v1.ExtractionService/ListNetworks',
+                request_serializer=fetfit_dot_v1_dot_extraction__service__pb2.ListNetworksRequest.SerializeToString,
+                response_deserializer=fetfit_dot_v1_dot_extraction__service__pb2.ListNetworksResponse.FromString,
+                _registered_method=True)
+        self.DownloadNetwork = channel.unary_stream(
+                '/fetfit.v1.ExtractionService/DownloadNetwork',
+                request_serializer=fetfit_dot_v1_dot_extraction__service__pb2.DownloadNetworkRequest.SerializeToString,
+                response_deserializer=fetfit_dot_v1_dot_extraction__service__pb2.DownloadNetworkResponse.FromString,
+                _registered_method=True)
+        self.DeleteNetwork = channel.unary_unary(
+                '/fetfit.v1.ExtractionService/DeleteNetwork',
+                request_serializer=fetfit_dot_v1_dot_extraction__service__pb2.DeleteNetworkRequest.SerializeToString,
+                response_deserializer=fetfit_dot_v1_dot_extraction__service__pb2.DeleteNetworkResponse.FromString,
+                _registered_method=True)
         self.ListModels = channel.unary_unary(
                 '/fetfit.v1.ExtractionService/ListModels',
                 request_serializer=fetfit_dot_v1_dot_extraction__service__pb2.ListModelsRequest.SerializeToString,
@@ -186,6 +201,27 @@ class ExtractionServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ListNetworks(self, request, context):
+        """List the networks that the caller's training jobs kept, newest first.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def DownloadNetwork(self, request, context):
+        """Stream a network's safetensors file.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def DeleteNetwork(self, request, context):
+        """Delete a network. A queued job that names it will fail.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListModels(self, request, context):
         """List the models and the strategies.
         """
@@ -259,6 +295,21 @@ def add_ExtractionServiceServicer_to_server(servicer, server):
                     servicer.DownloadArtifact,
                     request_deserializer=fetfit_dot_v1_dot_extraction__service__pb2.DownloadArtifactRequest.FromString,
                     response_serializer=fetfit_dot_v1_dot_extraction__service__pb2.DownloadArtifactResponse.SerializeToString,
+            ),
+            'ListNetworks': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListNetworks,
+                    request_deserializer=fetfit_dot_v1_dot_extraction__service__pb2.ListNetworksRequest.FromString,
+                    response_serializer=fetfit_dot_v1_dot_extraction__service__pb2.ListNetworksResponse.SerializeToString,
+            ),
+            'DownloadNetwork': grpc.unary_stream_rpc_method_handler(
+                    servicer.DownloadNetwork,
+                    request_deserializer=fetfit_dot_v1_dot_extraction__service__pb2.DownloadNetworkRequest.FromString,
+                    response_serializer=fetfit_dot_v1_dot_extraction__service__pb2.DownloadNetworkResponse.SerializeToString,
+            ),
+            'DeleteNetwork': grpc.unary_unary_rpc_method_handler(
+                    servicer.DeleteNetwork,
+                    request_deserializer=fetfit_dot_v1_dot_extraction__service__pb2.DeleteNetworkRequest.FromString,
+                    response_serializer=fetfit_dot_v1_dot_extraction__service__pb2.DeleteNetworkResponse.SerializeToString,
             ),
             'ListModels': grpc.unary_unary_rpc_method_handler(
                     servicer.ListModels,
@@ -552,6 +603,87 @@ class ExtractionService:
             '/fetfit.v1.ExtractionService/DownloadArtifact',
             fetfit_dot_v1_dot_extraction__service__pb2.DownloadArtifactRequest.SerializeToString,
             fetfit_dot_v1_dot_extraction__service__pb2.DownloadArtifactResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListNetworks(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/fetfit.v1.ExtractionService/ListNetworks',
+            fetfit_dot_v1_dot_extraction__service__pb2.ListNetworksRequest.SerializeToString,
+            fetfit_dot_v1_dot_extraction__service__pb2.ListNetworksResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DownloadNetwork(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/fetfit.v1.ExtractionService/DownloadNetwork',
+            fetfit_dot_v1_dot_extraction__service__pb2.DownloadNetworkRequest.SerializeToString,
+            fetfit_dot_v1_dot_extraction__service__pb2.DownloadNetworkResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DeleteNetwork(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/fetfit.v1.ExtractionService/DeleteNetwork',
+            fetfit_dot_v1_dot_extraction__service__pb2.DeleteNetworkRequest.SerializeToString,
+            fetfit_dot_v1_dot_extraction__service__pb2.DeleteNetworkResponse.FromString,
             options,
             channel_credentials,
             insecure,

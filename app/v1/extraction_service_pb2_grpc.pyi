@@ -59,6 +59,12 @@ class ExtractionServiceStub:
     """Stream a job's past and coming events. The stream ends with OK only after the job has ended."""
     DownloadArtifact: _grpc.UnaryStreamMultiCallable[_extraction_service_pb2.DownloadArtifactRequest, _extraction_service_pb2.DownloadArtifactResponse]
     """Stream one of a job's files. FAILED_PRECONDITION unless the job has succeeded."""
+    ListNetworks: _grpc.UnaryUnaryMultiCallable[_extraction_service_pb2.ListNetworksRequest, _extraction_service_pb2.ListNetworksResponse]
+    """List the networks that the caller's training jobs kept, newest first."""
+    DownloadNetwork: _grpc.UnaryStreamMultiCallable[_extraction_service_pb2.DownloadNetworkRequest, _extraction_service_pb2.DownloadNetworkResponse]
+    """Stream a network's safetensors file."""
+    DeleteNetwork: _grpc.UnaryUnaryMultiCallable[_extraction_service_pb2.DeleteNetworkRequest, _extraction_service_pb2.DeleteNetworkResponse]
+    """Delete a network. A queued job that names it will fail."""
     ListModels: _grpc.UnaryUnaryMultiCallable[_extraction_service_pb2.ListModelsRequest, _extraction_service_pb2.ListModelsResponse]
     """List the models and the strategies."""
     ListRecipes: _grpc.UnaryUnaryMultiCallable[_extraction_service_pb2.ListRecipesRequest, _extraction_service_pb2.ListRecipesResponse]
@@ -97,6 +103,12 @@ class ExtractionServiceAsyncStub(ExtractionServiceStub):
     """Stream a job's past and coming events. The stream ends with OK only after the job has ended."""
     DownloadArtifact: _aio.UnaryStreamMultiCallable[_extraction_service_pb2.DownloadArtifactRequest, _extraction_service_pb2.DownloadArtifactResponse]  # type: ignore[assignment]
     """Stream one of a job's files. FAILED_PRECONDITION unless the job has succeeded."""
+    ListNetworks: _aio.UnaryUnaryMultiCallable[_extraction_service_pb2.ListNetworksRequest, _extraction_service_pb2.ListNetworksResponse]  # type: ignore[assignment]
+    """List the networks that the caller's training jobs kept, newest first."""
+    DownloadNetwork: _aio.UnaryStreamMultiCallable[_extraction_service_pb2.DownloadNetworkRequest, _extraction_service_pb2.DownloadNetworkResponse]  # type: ignore[assignment]
+    """Stream a network's safetensors file."""
+    DeleteNetwork: _aio.UnaryUnaryMultiCallable[_extraction_service_pb2.DeleteNetworkRequest, _extraction_service_pb2.DeleteNetworkResponse]  # type: ignore[assignment]
+    """Delete a network. A queued job that names it will fail."""
     ListModels: _aio.UnaryUnaryMultiCallable[_extraction_service_pb2.ListModelsRequest, _extraction_service_pb2.ListModelsResponse]  # type: ignore[assignment]
     """List the models and the strategies."""
     ListRecipes: _aio.UnaryUnaryMultiCallable[_extraction_service_pb2.ListRecipesRequest, _extraction_service_pb2.ListRecipesResponse]  # type: ignore[assignment]
@@ -192,6 +204,30 @@ class ExtractionServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_extraction_service_pb2.DownloadArtifactResponse], _abc.AsyncIterator[_extraction_service_pb2.DownloadArtifactResponse]]:
         """Stream one of a job's files. FAILED_PRECONDITION unless the job has succeeded."""
+
+    @_abc_1.abstractmethod
+    def ListNetworks(
+        self,
+        request: _extraction_service_pb2.ListNetworksRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_extraction_service_pb2.ListNetworksResponse, _abc.Awaitable[_extraction_service_pb2.ListNetworksResponse]]:
+        """List the networks that the caller's training jobs kept, newest first."""
+
+    @_abc_1.abstractmethod
+    def DownloadNetwork(
+        self,
+        request: _extraction_service_pb2.DownloadNetworkRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_extraction_service_pb2.DownloadNetworkResponse], _abc.AsyncIterator[_extraction_service_pb2.DownloadNetworkResponse]]:
+        """Stream a network's safetensors file."""
+
+    @_abc_1.abstractmethod
+    def DeleteNetwork(
+        self,
+        request: _extraction_service_pb2.DeleteNetworkRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_extraction_service_pb2.DeleteNetworkResponse, _abc.Awaitable[_extraction_service_pb2.DeleteNetworkResponse]]:
+        """Delete a network. A queued job that names it will fail."""
 
     @_abc_1.abstractmethod
     def ListModels(

@@ -23,28 +23,29 @@ _sym_db = _symbol_database.Default()
 
 
 from fetfit.v1 import extraction_pb2 as fetfit_dot_v1_dot_extraction__pb2
+from fetfit.v1 import training_pb2 as fetfit_dot_v1_dot_training__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13\x66\x65tfit/v1/job.proto\x12\tfetfit.v1\x1a\x1a\x66\x65tfit/v1/extraction.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xa7\x03\n\x03Job\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\"\n\x05state\x18\x02 \x01(\x0e\x32\x13.fetfit.v1.JobState\x12/\n\x0b\x63reate_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\nstart_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x65xpire_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\rattempt_count\x18\x07 \x01(\x05\x12\x15\n\rlast_sequence\x18\x08 \x01(\x03\x12#\n\x07\x66\x61ilure\x18\t \x01(\x0b\x32\x12.fetfit.v1.Failure\x12&\n\tartifacts\x18\n \x03(\x0b\x32\x13.fetfit.v1.Artifact\x12+\n\nextraction\x18\x14 \x01(\x0b\x32\x15.fetfit.v1.ExtractionH\x00\x42\x06\n\x04kind\"D\n\x07\x46\x61ilure\x12(\n\x06reason\x18\x01 \x01(\x0e\x32\x18.fetfit.v1.FailureReason\x12\x0f\n\x07message\x18\x02 \x01(\t\"1\n\x08\x41rtifact\x12\x11\n\tfile_name\x18\x01 \x01(\t\x12\x12\n\nsize_bytes\x18\x02 \x01(\x03\"\xe6\x02\n\x08JobEvent\x12\x10\n\x08sequence\x18\x01 \x01(\x03\x12/\n\x0b\x63reate_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x30\n\rstate_changed\x18\n \x01(\x0b\x32\x17.fetfit.v1.StateChangedH\x00\x12\x30\n\rstage_started\x18\x0b \x01(\x0b\x32\x17.fetfit.v1.StageStartedH\x00\x12\x36\n\x10trajectory_moved\x18\x0c \x01(\x0b\x32\x1a.fetfit.v1.TrajectoryMovedH\x00\x12\x32\n\x0estage_finished\x18\r \x01(\x0b\x32\x18.fetfit.v1.StageFinishedH\x00\x12>\n\x14verification_started\x18\x0e \x01(\x0b\x32\x1e.fetfit.v1.VerificationStartedH\x00\x42\x07\n\x05\x65vent\"C\n\x0cStateChanged\x12\"\n\x05state\x18\x01 \x01(\x0e\x32\x13.fetfit.v1.JobState\x12\x0f\n\x07message\x18\x02 \x01(\t*\x9a\x01\n\x08JobState\x12\x19\n\x15JOB_STATE_UNSPECIFIED\x10\x00\x12\x14\n\x10JOB_STATE_QUEUED\x10\x01\x12\x15\n\x11JOB_STATE_RUNNING\x10\x02\x12\x17\n\x13JOB_STATE_SUCCEEDED\x10\x03\x12\x14\n\x10JOB_STATE_FAILED\x10\x04\x12\x17\n\x13JOB_STATE_CANCELLED\x10\x05*\xec\x01\n\rFailureReason\x12\x1e\n\x1a\x46\x41ILURE_REASON_UNSPECIFIED\x10\x00\x12 \n\x1c\x46\x41ILURE_REASON_INVALID_INPUT\x10\x01\x12\x1f\n\x1b\x46\x41ILURE_REASON_TOOL_MISSING\x10\x02\x12\x1c\n\x18\x46\x41ILURE_REASON_NO_RESULT\x10\x03\x12\x1d\n\x19\x46\x41ILURE_REASON_TIME_LIMIT\x10\x04\x12\x1e\n\x1a\x46\x41ILURE_REASON_INTERRUPTED\x10\x05\x12\x1b\n\x17\x46\x41ILURE_REASON_INTERNAL\x10\x06\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13\x66\x65tfit/v1/job.proto\x12\tfetfit.v1\x1a\x1a\x66\x65tfit/v1/extraction.proto\x1a\x18\x66\x65tfit/v1/training.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xd0\x03\n\x03Job\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\"\n\x05state\x18\x02 \x01(\x0e\x32\x13.fetfit.v1.JobState\x12/\n\x0b\x63reate_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\nstart_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x65xpire_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x15\n\rattempt_count\x18\x07 \x01(\x05\x12\x15\n\rlast_sequence\x18\x08 \x01(\x03\x12#\n\x07\x66\x61ilure\x18\t \x01(\x0b\x32\x12.fetfit.v1.Failure\x12&\n\tartifacts\x18\n \x03(\x0b\x32\x13.fetfit.v1.Artifact\x12+\n\nextraction\x18\x14 \x01(\x0b\x32\x15.fetfit.v1.ExtractionH\x00\x12\'\n\x08training\x18\x15 \x01(\x0b\x32\x13.fetfit.v1.TrainingH\x00\x42\x06\n\x04kind\"D\n\x07\x46\x61ilure\x12(\n\x06reason\x18\x01 \x01(\x0e\x32\x18.fetfit.v1.FailureReason\x12\x0f\n\x07message\x18\x02 \x01(\t\"1\n\x08\x41rtifact\x12\x11\n\tfile_name\x18\x01 \x01(\t\x12\x12\n\nsize_bytes\x18\x02 \x01(\x03\"\x84\x04\n\x08JobEvent\x12\x10\n\x08sequence\x18\x01 \x01(\x03\x12/\n\x0b\x63reate_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x30\n\rstate_changed\x18\n \x01(\x0b\x32\x17.fetfit.v1.StateChangedH\x00\x12\x30\n\rstage_started\x18\x0b \x01(\x0b\x32\x17.fetfit.v1.StageStartedH\x00\x12\x36\n\x10trajectory_moved\x18\x0c \x01(\x0b\x32\x1a.fetfit.v1.TrajectoryMovedH\x00\x12\x32\n\x0estage_finished\x18\r \x01(\x0b\x32\x18.fetfit.v1.StageFinishedH\x00\x12>\n\x14verification_started\x18\x0e \x01(\x0b\x32\x1e.fetfit.v1.VerificationStartedH\x00\x12\x32\n\x0esets_simulated\x18\x0f \x01(\x0b\x32\x18.fetfit.v1.SetsSimulatedH\x00\x12\x34\n\x0ftraining_placed\x18\x10 \x01(\x0b\x32\x19.fetfit.v1.TrainingPlacedH\x00\x12\x32\n\x0e\x65poch_finished\x18\x11 \x01(\x0b\x32\x18.fetfit.v1.EpochFinishedH\x00\x42\x07\n\x05\x65vent\"C\n\x0cStateChanged\x12\"\n\x05state\x18\x01 \x01(\x0e\x32\x13.fetfit.v1.JobState\x12\x0f\n\x07message\x18\x02 \x01(\t*\x9a\x01\n\x08JobState\x12\x19\n\x15JOB_STATE_UNSPECIFIED\x10\x00\x12\x14\n\x10JOB_STATE_QUEUED\x10\x01\x12\x15\n\x11JOB_STATE_RUNNING\x10\x02\x12\x17\n\x13JOB_STATE_SUCCEEDED\x10\x03\x12\x14\n\x10JOB_STATE_FAILED\x10\x04\x12\x17\n\x13JOB_STATE_CANCELLED\x10\x05*\xec\x01\n\rFailureReason\x12\x1e\n\x1a\x46\x41ILURE_REASON_UNSPECIFIED\x10\x00\x12 \n\x1c\x46\x41ILURE_REASON_INVALID_INPUT\x10\x01\x12\x1f\n\x1b\x46\x41ILURE_REASON_TOOL_MISSING\x10\x02\x12\x1c\n\x18\x46\x41ILURE_REASON_NO_RESULT\x10\x03\x12\x1d\n\x19\x46\x41ILURE_REASON_TIME_LIMIT\x10\x04\x12\x1e\n\x1a\x46\x41ILURE_REASON_INTERRUPTED\x10\x05\x12\x1b\n\x17\x46\x41ILURE_REASON_INTERNAL\x10\x06\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'fetfit.v1.job_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_JOBSTATE']._serialized_start=1073
-  _globals['_JOBSTATE']._serialized_end=1227
-  _globals['_FAILUREREASON']._serialized_start=1230
-  _globals['_FAILUREREASON']._serialized_end=1466
-  _globals['_JOB']._serialized_start=96
-  _globals['_JOB']._serialized_end=519
-  _globals['_FAILURE']._serialized_start=521
-  _globals['_FAILURE']._serialized_end=589
-  _globals['_ARTIFACT']._serialized_start=591
-  _globals['_ARTIFACT']._serialized_end=640
-  _globals['_JOBEVENT']._serialized_start=643
-  _globals['_JOBEVENT']._serialized_end=1001
-  _globals['_STATECHANGED']._serialized_start=1003
-  _globals['_STATECHANGED']._serialized_end=1070
+  _globals['_JOBSTATE']._serialized_start=1298
+  _globals['_JOBSTATE']._serialized_end=1452
+  _globals['_FAILUREREASON']._serialized_start=1455
+  _globals['_FAILUREREASON']._serialized_end=1691
+  _globals['_JOB']._serialized_start=122
+  _globals['_JOB']._serialized_end=586
+  _globals['_FAILURE']._serialized_start=588
+  _globals['_FAILURE']._serialized_end=656
+  _globals['_ARTIFACT']._serialized_start=658
+  _globals['_ARTIFACT']._serialized_end=707
+  _globals['_JOBEVENT']._serialized_start=710
+  _globals['_JOBEVENT']._serialized_end=1226
+  _globals['_STATECHANGED']._serialized_start=1228
+  _globals['_STATECHANGED']._serialized_end=1295
 # @@protoc_insertion_point(module_scope)

@@ -5,6 +5,7 @@ isort:skip_file
 
 from collections import abc as _abc
 from fetfit.v1 import extraction_pb2 as _extraction_pb2
+from fetfit.v1 import training_pb2 as _training_pb2
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
@@ -102,6 +103,7 @@ class Job(_message.Message):
     FAILURE_FIELD_NUMBER: _builtins.int
     ARTIFACTS_FIELD_NUMBER: _builtins.int
     EXTRACTION_FIELD_NUMBER: _builtins.int
+    TRAINING_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """`jobs/{id}`."""
     state: Global___JobState.ValueType
@@ -131,6 +133,8 @@ class Job(_message.Message):
 
     @_builtins.property
     def extraction(self) -> _extraction_pb2.Extraction: ...
+    @_builtins.property
+    def training(self) -> _training_pb2.Training: ...
     def __init__(
         self,
         *,
@@ -145,12 +149,13 @@ class Job(_message.Message):
         failure: Global___Failure | None = ...,
         artifacts: _abc.Iterable[Global___Artifact] | None = ...,
         extraction: _extraction_pb2.Extraction | None = ...,
+        training: _training_pb2.Training | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "end_time", b"end_time", "expire_time", b"expire_time", "extraction", b"extraction", "failure", b"failure", "kind", b"kind", "start_time", b"start_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "end_time", b"end_time", "expire_time", b"expire_time", "extraction", b"extraction", "failure", b"failure", "kind", b"kind", "start_time", b"start_time", "training", b"training"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["artifacts", b"artifacts", "attempt_count", b"attempt_count", "create_time", b"create_time", "end_time", b"end_time", "expire_time", b"expire_time", "extraction", b"extraction", "failure", b"failure", "kind", b"kind", "last_sequence", b"last_sequence", "name", b"name", "start_time", b"start_time", "state", b"state"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["artifacts", b"artifacts", "attempt_count", b"attempt_count", "create_time", b"create_time", "end_time", b"end_time", "expire_time", b"expire_time", "extraction", b"extraction", "failure", b"failure", "kind", b"kind", "last_sequence", b"last_sequence", "name", b"name", "start_time", b"start_time", "state", b"state", "training", b"training"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["extraction"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["extraction", "training"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -219,6 +224,9 @@ class JobEvent(_message.Message):
     TRAJECTORY_MOVED_FIELD_NUMBER: _builtins.int
     STAGE_FINISHED_FIELD_NUMBER: _builtins.int
     VERIFICATION_STARTED_FIELD_NUMBER: _builtins.int
+    SETS_SIMULATED_FIELD_NUMBER: _builtins.int
+    TRAINING_PLACED_FIELD_NUMBER: _builtins.int
+    EPOCH_FINISHED_FIELD_NUMBER: _builtins.int
     sequence: _builtins.int
     """1 for a job's first event, and one more for each after it."""
     @_builtins.property
@@ -233,6 +241,12 @@ class JobEvent(_message.Message):
     def stage_finished(self) -> _extraction_pb2.StageFinished: ...
     @_builtins.property
     def verification_started(self) -> _extraction_pb2.VerificationStarted: ...
+    @_builtins.property
+    def sets_simulated(self) -> _training_pb2.SetsSimulated: ...
+    @_builtins.property
+    def training_placed(self) -> _training_pb2.TrainingPlaced: ...
+    @_builtins.property
+    def epoch_finished(self) -> _training_pb2.EpochFinished: ...
     def __init__(
         self,
         *,
@@ -243,12 +257,15 @@ class JobEvent(_message.Message):
         trajectory_moved: _extraction_pb2.TrajectoryMoved | None = ...,
         stage_finished: _extraction_pb2.StageFinished | None = ...,
         verification_started: _extraction_pb2.VerificationStarted | None = ...,
+        sets_simulated: _training_pb2.SetsSimulated | None = ...,
+        training_placed: _training_pb2.TrainingPlaced | None = ...,
+        epoch_finished: _training_pb2.EpochFinished | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "event", b"event", "stage_finished", b"stage_finished", "stage_started", b"stage_started", "state_changed", b"state_changed", "trajectory_moved", b"trajectory_moved", "verification_started", b"verification_started"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "epoch_finished", b"epoch_finished", "event", b"event", "sets_simulated", b"sets_simulated", "stage_finished", b"stage_finished", "stage_started", b"stage_started", "state_changed", b"state_changed", "training_placed", b"training_placed", "trajectory_moved", b"trajectory_moved", "verification_started", b"verification_started"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "event", b"event", "sequence", b"sequence", "stage_finished", b"stage_finished", "stage_started", b"stage_started", "state_changed", b"state_changed", "trajectory_moved", b"trajectory_moved", "verification_started", b"verification_started"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "epoch_finished", b"epoch_finished", "event", b"event", "sequence", b"sequence", "sets_simulated", b"sets_simulated", "stage_finished", b"stage_finished", "stage_started", b"stage_started", "state_changed", b"state_changed", "training_placed", b"training_placed", "trajectory_moved", b"trajectory_moved", "verification_started", b"verification_started"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_event: _TypeAlias = _typing.Literal["state_changed", "stage_started", "trajectory_moved", "stage_finished", "verification_started"]  # noqa: Y015
+    _WhichOneofReturnType_event: _TypeAlias = _typing.Literal["state_changed", "stage_started", "trajectory_moved", "stage_finished", "verification_started", "sets_simulated", "training_placed", "epoch_finished"]  # noqa: Y015
     _WhichOneofArgType_event: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_event) -> _WhichOneofReturnType_event | None: ...
 

@@ -31,8 +31,10 @@ def check_model(network: Network, model: str, device: Device) -> None:
 def check_geometry(network: Network, model: Model, device: Device, slack: float = 1e-3) -> None:
     """Sizes may lie outside those trained on by the share `slack`, temperature by a degree, and counts not at all."""
     trained = network.about.devices
-    facts = {name: (getattr(device, name), [getattr(d, name) for d in trained]) for name in model.geometry}
-    facts["temp"] = device.temp, [d.temp for d in trained]
+    facts: dict[str, tuple[float, list[float]]] = {
+        name: (getattr(device, name), [getattr(d, name) for d in trained])
+        for name in (*model.geometry, "temp")
+    }
     for name in model.instance:
         default = 1.0 if name in ("m", "nf", "nfin") else 0.0 if name == "contact" else None
         known = [value for d in trained if (value := d.instance.get(name, default)) is not None]

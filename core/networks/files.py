@@ -12,6 +12,8 @@ from fetfit.core.options import NetworkFile
 from fetfit.core.outputs import check_folder, write_files
 
 SUFFIX = ".safetensors"
+ARTIFACT = f"network{SUFFIX}"
+"""Its name among a job's files."""
 BARE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,62}")
 _MOST_BYTES = 256 * 2**20
 
@@ -34,7 +36,10 @@ def stored() -> dict[str, Path]:
     return {path.stem: path for path in sorted(networks_folder().glob(f"*{SUFFIX}"))}
 
 
-def network_file(place: str | PathLike[str]) -> NetworkFile:
+def network_file(place: str | PathLike[str], remote: bool = False) -> NetworkFile:
+    """For a `remote` job, a bare name is one that the server keeps."""
+    if remote and is_name(place):
+        return NetworkFile(name=str(place))
     path = path_of(place)
     if is_name(place) and not path.exists():
         local = f" For the file here, write ./{place}." if Path(place).is_file() else ""
@@ -50,6 +55,15 @@ def network_file(place: str | PathLike[str]) -> NetworkFile:
         return NetworkFile(name=str(place) if is_name(place) else path.name, content=path.read_bytes())
     except OSError as error:
         raise InputError(f"--network {place}: {error.strerror}. Check the file's permissions.") from None
+
+
+def delete_network(name: str) -> None:
+    if name not in stored():
+        raise InputError(
+            f"You have no network {name}.{suggestion(name, stored())} `fetfit networks` lists them."
+        )
+    for path in networks_folder().glob(f"{name}.*"):
+        path.unlink()
 
 
 def check_place(place: str | PathLike[str]) -> None:

@@ -2,5 +2,6 @@
 
 from fetfit.service.kinds.base import Kind
 from fetfit.service.kinds.extraction import Extraction
+from fetfit.service.kinds.training import Training
 
-KINDS: dict[str, Kind] = {"extraction": Extraction()}
+KINDS: dict[str, Kind] = {"extraction": Extraction(), "training": Training()}

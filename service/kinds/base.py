@@ -26,6 +26,8 @@ class Inputs:
     """As the client sent it."""
     files: list[DataFile]
     settings: Settings
+    network: bytes | None = None
+    """The owner's network that the job names."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,10 @@ class Kind(ABC):
     @abstractmethod
     def dataset(self, job: Job) -> str | None:
         """The id of the dataset that the job reads. The job keeps it from being deleted."""
+
+    def network(self, job: Job) -> str | None:
+        """The name of the owner's network that the job reads."""
+        return None
 
     @abstractmethod
     def check(self, inputs: Inputs) -> Job:

@@ -8,6 +8,7 @@ from itertools import count, takewhile
 from typing import TYPE_CHECKING
 
 from fetfit.core.exceptions import InputError
+from fetfit.core.measurements import Measurements
 from fetfit.core.models import model_names
 from fetfit.core.options import Options
 from fetfit.core.progress import Event, StageFinished, TrajectoryMoved
@@ -32,6 +33,12 @@ class Extraction(Kind):
     def dataset(self, job: Job) -> str:
         return resource_id(job.extraction.dataset, "datasets", _DATASET)
 
+    def network(self, job: Job) -> str | None:
+        options = job.extraction.options
+        if not options.HasField("network") or options.network.content:
+            return None
+        return resource_id(f"networks/{options.network.name}", "networks", f"{_OPTIONS}.network.name")
+
     def check(self, inputs: Inputs) -> Job:
         plan = _plan(inputs)
         devices, curves = plan.subject.measurements.devices, plan.subject.measurements.curves
@@ -50,29 +57,31 @@ class Extraction(Kind):
         for _, value in seen.options.ListFields():
             if isinstance(value, extraction_pb2.CardText | extraction_pb2.RecipeText):
                 value.text = ""
+            elif isinstance(value, extraction_pb2.NetworkFile):
+                value.content = b""
         return Job(extraction=seen)
 
     def run(self, inputs: Inputs, attempt: Attempt) -> tuple[Job, Mapping[str, bytes]]:
         from fetfit.workers.extraction import run_extraction
 
         plan = _plan(inputs)
-        names = takewhile(attempt.checkpoints.__contains__, map(_checkpoint_name, count()))
+        names = takewhile(attempt.checkpoints.__contains__, (_checkpoint_name(plan, k) for k in count()))
         finished = [StageResult(**json.loads(attempt.checkpoints[name])) for name in names]
-        watcher = _Watcher(attempt, plan.options.model, len(finished))
+        watcher = _Watcher(attempt, plan, len(finished))
         outputs = run_extraction(plan, attempt.pool, watcher, finished, attempt.stop)
         values = outputs.result.model_dump() | {"quality": f"QUALITY_{outputs.result.quality.upper()}"}
         result = to_message(extraction_pb2.ExtractionResult, values)
         return Job(extraction=extraction_pb2.Extraction(result=result)), outputs.files()
 
 
-def _checkpoint_name(stage: int) -> str:
-    """Another release may plan other stages, so it starts anew."""
-    return f"{metadata.version('fetfit')}/stage/{stage}"
+def _checkpoint_name(plan: "Plan", stage: int) -> str:
+    """Another release may plan other stages, and so may a network that was trained again. Those start anew."""
+    return f"{metadata.version('fetfit')}/{plan.network.digest if plan.network else 'stage'}/{stage}"
 
 
 class _Watcher:
-    def __init__(self, attempt: Attempt, model: str, finished: int) -> None:
-        self._attempt, self._model, self._finished = attempt, model, finished
+    def __init__(self, attempt: Attempt, plan: "Plan", finished: int) -> None:
+        self._attempt, self._plan, self._finished = attempt, plan, finished
         self._told: dict[int, float] = {}
 
     def __call__(self, event: Event) -> None:
@@ -91,10 +100,10 @@ class _Watcher:
     def _finish(self, event: StageFinished) -> None:
         stage = event.result
         content = json.dumps(stage.model_dump()).encode()  # pydantic's own JSON would lose an infinite cost.
-        self._attempt.record(event_message(event), (_checkpoint_name(self._finished), content))
+        self._attempt.record(event_message(event), (_checkpoint_name(self._plan, self._finished), content))
         self._finished += 1
         if stage.trajectories:
-            measure, model = self._attempt.measure, (self._model,)
+            measure, model = self._attempt.measure, (self._plan.options.model,)
             measure(Sample("stage_seconds", (*model, stage.strategy), stage.seconds))
             measure(Sample("simulations", model, sum(found.simulations for found in stage.trajectories)))
             measure(Sample("simulation_failures", model, sum(found.failures for found in stage.trajectories)))
@@ -104,15 +113,10 @@ def _plan(inputs: Inputs) -> "Plan":
     from fetfit.strategies.plan import plan_extraction
 
     options, limits = options_of(inputs.job.extraction.options, _OPTIONS), inputs.settings.limits
-    # Checked here too, so that a model's name can never be taken for a path or a source on the server.
-    if options.model not in (models := sorted({*model_names(), *inputs.settings.verilog_a})):
-        message = f"There is no model {options.model!r}. Choose one of {', '.join(models)}."
-        raise invalid_field(f"{_OPTIONS}.model", message)
-    try:
-        measurements = read_files(inputs.files)
-    except InputError as error:
-        raise as_refusal(error, _DATASET) from None
-    _limit(sum(map(len, measurements.curves)), limits.points, "points", _DATASET)
+    if options.network and inputs.network:
+        stored = options.network.model_copy(update={"content": inputs.network})
+        options = options.model_copy(update={"network": stored})
+    measurements = read_dataset(inputs, options.model, "job.extraction")
     try:
         plan = plan_extraction(measurements, options, inputs.settings.verilog_a.get(options.model))
     except InputError as error:
@@ -120,6 +124,20 @@ def _plan(inputs: Inputs) -> "Plan":
     trajectories = sum(stage.trajectories for stage in plan.stages if stage.parameters)
     _limit(trajectories, limits.trajectories, "trajectories over all its stages", f"{_OPTIONS}.trajectories")
     return plan
+
+
+def read_dataset(inputs: Inputs, model: str, field: str) -> Measurements:
+    """The data of the job at `field`, if the server takes that much, and has this model."""
+    # Checked here too, so that a model's name can never be taken for a path or a source on the server.
+    if model not in (models := sorted({*model_names(), *inputs.settings.verilog_a})):
+        message = f"There is no model {model!r}. Choose one of {', '.join(models)}."
+        raise invalid_field(f"{field}.options.model", message)
+    try:
+        measurements = read_files(inputs.files)
+    except InputError as error:
+        raise as_refusal(error, f"{field}.dataset") from None
+    _limit(sum(map(len, measurements.curves)), inputs.settings.limits.points, "points", f"{field}.dataset")
+    return measurements
 
 
 def _limit(amount: int, limit: int, what: str, field: str) -> None:
@@ -136,6 +154,7 @@ def _blamed(message: str, options: Options) -> str:
         "strategy": "There is no strategy",
         "name": f"{options.name!r} cannot be a name",
         "card": options.card and options.card.file,
+        "network": options.network and options.network.name,
         "recipe": options.recipe and options.recipe.file,
     }
     field = next((name for name, start in starts.items() if start and message.startswith(start)), None)

@@ -7,6 +7,7 @@ from typing import Self
 from fetfit.service.store.database import Database
 from fetfit.service.store.datasets import Datasets
 from fetfit.service.store.jobs import Jobs
+from fetfit.service.store.networks import Networks
 from fetfit.service.store.queue import Queue
 
 
@@ -17,6 +18,7 @@ class Store:
         self.database = Database(url, clock)
         self.datasets = Datasets(self.database)
         self.jobs = Jobs(self.database)
+        self.networks = Networks(self.database)
         self.queue = Queue(self.database)
 
     def __enter__(self) -> Self:

@@ -69,7 +69,8 @@ def _engine(text: str) -> sa.Engine:
     except (ArgumentError, ValueError):
         url = sa.make_url("unknown://")
     # Errors must not quote a statement's values, which are users' data.
-    options: dict[str, Any] = {"hide_parameters": True, "pool_size": 8, "max_overflow": 8}
+    # There is a connection for each of the server's threads, so that no read waits for a write's.
+    options: dict[str, Any] = {"hide_parameters": True, "pool_size": 8, "max_overflow": 12}
     if url.get_backend_name() in ("postgresql", "postgres"):
         # Without these, a frozen replica would hold its row locks, and a lost host its caller, for hours.
         patience = {

@@ -12,6 +12,7 @@ from fetfit.service.settings import Limits
 from fetfit.service.store.database import Database, new_id, page, set_time
 from fetfit.service.store.datasets import require_dataset
 from fetfit.service.store.events import ACTIVE, change_state
+from fetfit.service.store.networks import require_room
 from fetfit.service.store.schema import job_artifacts, job_events, job_inputs, jobs
 from fetfit.v1.job_pb2 import Job, JobEvent
 
@@ -139,6 +140,8 @@ def _admit(connection: sa.Connection, submission: Submission, limits: Limits) ->
         return earlier
     if submission.dataset is not None:
         require_dataset(connection, submission.owner, submission.dataset)
+    if submission.job.training.network_id:
+        require_room(connection, submission.owner, limits.stored_mb)
     queued = sa.select(sa.func.count()).where(jobs.c.state == "queued")
     for query, limit, whose in (
         (queued.where(jobs.c.owner == submission.owner), limits.queued_each, "You have"),

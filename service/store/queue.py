@@ -6,8 +6,10 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from fetfit.core.networks.files import ARTIFACT
 from fetfit.service.store.database import Database
 from fetfit.service.store.events import change, change_state
+from fetfit.service.store.networks import keep_network
 from fetfit.service.store.schema import job_artifacts, job_checkpoints, job_inputs, jobs
 from fetfit.v1.job_pb2 import FAILURE_REASON_INTERRUPTED, Failure, Job, JobEvent
 
@@ -103,8 +105,10 @@ class Queue:
 
     def succeed(self, lease: Lease, outcome: Job, files: Mapping[str, bytes]) -> None:
         """`outcome` is merged into what clients see of the job."""
-        with self._database.write() as connection:
+        with self._database.write(alone=bool(outcome.training.network.name)) as connection:
             view = _view(_locked(connection, lease.held), outcome)
+            if (network := view.training.network).name:
+                keep_network(connection, lease.owner, network, files[ARTIFACT], self._database.now())
             for name, content in files.items():
                 view.artifacts.add(file_name=name, size_bytes=len(content))
                 connection.execute(

@@ -104,3 +104,28 @@ job_artifacts = sa.Table(
     sa.Column("file_name", sa.Text, primary_key=True),
     sa.Column("content", sa.LargeBinary, nullable=False),
 )
+
+networks = sa.Table(
+    "networks",
+    metadata,
+    sa.Column("number", _Serial, primary_key=True),
+    sa.Column("owner", sa.Text, nullable=False),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("size_bytes", sa.BigInteger, nullable=False),
+    # A fetfit.v1.Network.
+    sa.Column("view", sa.LargeBinary, nullable=False),
+    sa.UniqueConstraint("owner", "name"),
+)
+
+network_files = sa.Table(
+    "network_files",
+    metadata,
+    sa.Column(
+        "network_number",
+        sa.BigInteger,
+        sa.ForeignKey("networks.number", ondelete="CASCADE"),
+        primary_key=True,
+        autoincrement=False,
+    ),
+    sa.Column("content", sa.LargeBinary, nullable=False),
+)
