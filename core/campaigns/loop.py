@@ -1,0 +1,98 @@
+"""The closed loop: the exported library's spread in ngspice, beside the data's."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fetfit.core.arrays import Floats
+from fetfit.core.campaigns.design import probes_of, typical_curves
+from fetfit.core.campaigns.library import corner_names, corner_values
+from fetfit.core.campaigns.merits import FIGURE_UNITS, figure_table
+from fetfit.core.campaigns.records import Fit, Population
+from fetfit.core.campaigns.result import Corner, Design, Loop, LoopFigure
+from fetfit.core.campaigns.sample import Sample, label_of, members, size_of
+from fetfit.core.campaigns.sampler import sample_library, section_of
+from fetfit.core.result import Figures
+
+TOLERANCE = 0.1
+TARGETS = ("vth", "ion", "log_ioff")
+
+_SAMPLES, _SAMPLES_OF_OTHERS = 1000, 500
+"""For the reference geometry and for each other. They give a standard deviation to 2.2 % and 3.2 %."""
+_MOST_GEOMETRIES = 4
+_INSTANCES = 20
+"""In one run, if there is no global variation to draw anew."""
+
+Draws = dict[str, Floats]
+"""A figure's samples, by its name."""
+
+
+def corners_of(
+    text: str, designs: Sequence[Design], k: int, osdi: bytes | None, sigma: float
+) -> list[Corner]:
+    """Those of the kth device of a library."""
+    design, corners = designs[k], []
+    for name in corner_names(designs):
+        figures = None
+        if design.probes:
+            (figures,) = sample_library(section_of(text, name), design, osdi, design.reference, design.probes)
+        corners.append(Corner(name=name, values=corner_values(design, name[k], sigma), figures=figures))
+    return corners
+
+
+def close_loop(population: Population, sample: Sample, design: Design, text: str) -> list[tuple[Loop, Draws]]:
+    """For the reference geometry, the smallest and the largest, and then the most common."""
+    if not design.terms:
+        return []
+    curves, area = typical_curves(population), sample.layout.area
+    repeated = {
+        geometry: rows
+        for geometry, rows in zip(sample.geometries(), members(sample.layout.geometry), strict=True)
+        if len(rows) > 1 and probes_of(curves.get(geometry, []))
+    }
+    common = sorted(repeated, key=lambda g: (size_of(g) != design.reference, -len(repeated[g])))
+    by_area = sorted(common, key=lambda geometry: area[repeated[geometry][0]])
+    chosen = list(dict.fromkeys([*common[:1], *by_area[:1], *by_area[-1:], *common]))[:_MOST_GEOMETRIES]
+    instances = 1 if any(term.shared for term in design.terms.values()) else _INSTANCES
+    section, osdi, loops = section_of(text, "mc"), population.variation.nominal.osdi, []
+    for k, geometry in enumerate(chosen):
+        size, runs = size_of(geometry), (_SAMPLES_OF_OTHERS if k else _SAMPLES) // instances
+        probes = probes_of(curves[geometry])
+        found = sample_library(section, design, osdi, size, probes, runs, instances, population.seed + k)
+        draws = {name: values[np.isfinite(values)] for name, values in figure_table(found).items()}
+        figures = list(_compared([sample.fits[row] for row in repeated[geometry]], draws))
+        loop = Loop(
+            label=label_of(size), size=size, samples=len(found), failed=found.count(None), figures=figures
+        )
+        loops.append((loop, draws))
+    return loops
+
+
+def _compared(fits: Sequence[Fit], draws: Draws) -> Iterator[LoopFigure]:
+    def known(figures: list[Figures | None]) -> Draws:
+        return {name: values[np.isfinite(values)] for name, values in figure_table(figures).items()}
+
+    measured, modelled = known([fit.measured for fit in fits]), known([fit.modelled for fit in fits])
+    for name, unit in FIGURE_UNITS.items():
+        data, library = _std(measured[name]), _std(draws[name])
+        if data is None:
+            continue
+        ratio = library / data if data and library is not None else None
+        met = library == data if ratio is None else math.isclose(ratio, 1, rel_tol=0, abs_tol=TOLERANCE)
+        yield LoopFigure(
+            name=name,
+            unit=unit,
+            devices=len(measured[name]),
+            data_mean=measured[name].mean(),
+            data_std=data,
+            cards_std=_std(modelled[name]),
+            library_mean=draws[name].mean() if len(draws[name]) else None,
+            library_std=library,
+            ratio=ratio,
+            met=met if name in TARGETS else None,
+        )
+
+
+def _std(values: Floats) -> float | None:
+    return float(np.std(values - values[0], ddof=1)) if len(values) > 1 else None
