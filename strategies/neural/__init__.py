@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 METHODS = {
     "inverse": "inverse.Inverse",
+    "surrogate": "surrogate.method.Surrogate",
 }
 """Each kind's module and class."""
 

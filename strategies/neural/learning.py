@@ -50,20 +50,23 @@ def learn(
     rate: float,
     seed: int,
     state: Arrays | None,
+    optimizer: Callable[[list[nn.Parameter], float], torch.optim.Optimizer] | None = None,
 ) -> Iterator[Epoch]:
-    """Adam on a cosine schedule. `loss` takes a batch's row numbers, and may draw from torch's generator.
+    """Adam, or `optimizer`, on a cosine schedule. `loss` takes a batch's rows, and may draw from torch's generator.
 
     An epoch depends only on the state before it and on its number, so resuming changes no result.
     """
     parameters = list(module.parameters())
-    adam = torch.optim.Adam(parameters, rate, _BETAS, fused=True)
+    adam = (
+        optimizer(parameters, rate) if optimizer else torch.optim.Adam(parameters, rate, _BETAS, fused=True)
+    )
     first = 0
     if state is not None:
         set_weights(module, state)
         first = int(state["epoch"])
-        for k, parameter in enumerate(parameters):
-            for key in ("step", "exp_avg", "exp_avg_sq"):
-                adam.state[parameter][key] = torch.tensor(state[f"adam.{k}.{key}"], device=parameter.device)
+        for k, key in (name.split(".")[1:] for name in state if name.startswith("adam.")):
+            parameter = parameters[int(k)]
+            adam.state[parameter][key] = torch.tensor(state[f"adam.{k}.{key}"], device=parameter.device)
 
     def snapshot() -> Arrays:
         moments = {
