@@ -10,13 +10,16 @@ The other subpackages are internal and change between releases.
 """
 
 from fetfit._api import Extraction, extract
+from fetfit._campaigns import campaign
 from fetfit._cards import Simulation, convert, simulate, verify
 from fetfit._client import Client, Job
 from fetfit._networks import train
+from fetfit.core.campaigns.result import CampaignResult
 from fetfit.core.exceptions import FetfitError, InputError, ToolError
 from fetfit.core.result import Result
 
 __all__ = [
+    "CampaignResult",
     "Client",
     "Extraction",
     "FetfitError",
@@ -25,6 +28,7 @@ __all__ = [
     "Result",
     "Simulation",
     "ToolError",
+    "campaign",
     "convert",
     "extract",
     "simulate",

@@ -8,16 +8,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, Unpack, cast
 
 from fetfit._api import Extraction
+from fetfit._campaigns import campaign_options, paths_of
 from fetfit._choices import Choices, StrPath, make_options
 from fetfit._networks import training_options
 from fetfit.core.exceptions import InputError
-from fetfit.core.outputs import Outputs
+from fetfit.core.outputs import Outputs, write_files
 from fetfit.core.readers import Source, files_of
+from fetfit.core.readers.disk import streams
 from fetfit.core.result import Result
 
 if TYPE_CHECKING:
     from fetfit.service.client import Connection
-    from fetfit.v1 import job_pb2, training_pb2
+    from fetfit.v1 import campaign_pb2, job_pb2, training_pb2
 
 State = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -98,6 +100,30 @@ class Client:
         options = training_options(card, *given, kind=kind, model=model, **choices)
         return describe(self._connection.train(files_of(like), options, name))
 
+    def campaign(
+        self,
+        files: StrPath | Sequence[StrPath],
+        *,
+        model: str,
+        vary: Sequence[str] = (),
+        sigma: float = 3.0,
+        previous: Job | str | None = None,
+        retry_failed: bool = False,
+        **choices: Unpack[Choices],
+    ) -> Job:
+        """Queue a campaign, with the choices of `fetfit.campaign`. It keeps the fits of the `previous` job."""
+        options = campaign_options(make_options(model, True, **choices), vary, sigma, retry_failed)
+        earlier = None if previous is None else _id(previous)
+        return describe(self._connection.campaign(streams(paths_of(files)), options, earlier))
+
+    def fits(self, job: Job | str) -> Iterator["campaign_pb2.DeviceFit"]:
+        """Each of a campaign's devices once, as they finish, until the job has ended."""
+        return self._connection.fits(_id(job))
+
+    def save(self, job: Job | str, folder: StrPath) -> list[Path]:
+        """Wait for a job of any kind to end, write its files into the folder, and give their paths."""
+        return write_files(Path(folder), self._files(self._connection.get(_id(job))))
+
     def networks(self) -> Iterator["training_pb2.Network"]:
         """Those that the server keeps for you, newest first."""
         return self._connection.networks()
@@ -125,9 +151,9 @@ class Client:
         found = self._connection.get(_id(job))
         if found.HasField("training"):
             raise InputError(f"The job {_id(job)} trains a network. Use watch, and then download_network.")
-        for _ in self._connection.watch(found.name, found.last_sequence):
-            pass
-        files = self._connection.download(self._connection.get(found.name))
+        if found.HasField("campaign"):
+            raise InputError(f"The job {_id(job)} is a campaign. Use fits, or save.")
+        files = self._files(found)
         result = Result.model_validate_json(files.pop("result.json"))
         osdi = files.pop(f"{result.model}.osdi", None)
         texts = {name: content.decode() for name, content in files.items()}
@@ -140,6 +166,11 @@ class Client:
     def delete(self, job: Job | str) -> None:
         """Delete an ended job from the server, with its files and its data."""
         self._connection.delete(_id(job))
+
+    def _files(self, job: "job_pb2.Job") -> dict[str, bytes]:
+        for _ in self._connection.watch(job.name, job.last_sequence):
+            pass
+        return self._connection.download(self._connection.get(job.name))
 
 
 def open_connection(
@@ -182,15 +213,21 @@ def describe(job: "job_pb2.Job") -> Job:
     def time(name: Literal["start_time", "end_time", "expire_time"]) -> datetime | None:
         return getattr(job, name).ToDatetime(UTC) if job.HasField(name) else None
 
-    plan, result = job.extraction.plan, job.extraction.result
+    plan, result = (
+        job.extraction.plan,
+        job.campaign.result if job.HasField("campaign") else job.extraction.result,
+    )
     subject = f"{plan.device_count:,} devices" if plan.device_count > 1 else plan.first_device
     if job.HasField("training"):
         subject = f"{job.training.options.kind} network {job.training.network_id}".strip()
+    elif job.HasField("campaign"):
+        count = job.campaign.result.device_count
+        subject = f"campaign of {count:,} devices" if count else "campaign"
     return Job(
         id=job.name.removeprefix("jobs/"),
         state=cast(State, state_word(job.state)),
         kind=job.WhichOneof("kind") or "unknown",
-        model=job.extraction.options.model or job.training.options.model,
+        model=job.extraction.options.model or job.training.options.model or job.campaign.options.model,
         subject=subject,
         created=job.create_time.ToDatetime(UTC),
         started=time("start_time"),

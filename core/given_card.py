@@ -39,7 +39,7 @@ class GivenCard:
         subject = prepare(measurements, options, installed, card.parameters)
         pins = read_pins(self.pinned, installed)
         subject = replace(subject, pinned={name: pins[name] for name in subject.pinned if name in pins})
-        card = _as_pinned(card, subject.measurements, pins)
+        card = as_pinned(card, subject.measurements, pins)
         heading = [
             f"{card.model.title} card, read from {self.source.file} and run by fetfit. Its errors are in result.json.",
             f"  {instance_line(card, subject.measurements.devices[0])}",
@@ -61,7 +61,7 @@ class GivenCard:
         measurements = pin_devices(measurements, pins, card.model)
         if needs := missing(measurements, card.model.geometry):
             raise InputError("\n".join(needs[:3]))
-        return self._run(_as_pinned(card, measurements, pins), measurements.curves)
+        return self._run(as_pinned(card, measurements, pins), measurements.curves)
 
     def simulate_at(self, vg: Volts, vd: Volts, vb: Volts, cv: bool) -> Measurements:
         """The card's values at every combination of these voltages, with the source at 0 V."""
@@ -72,7 +72,7 @@ class GivenCard:
         if lacking := [name for name in card.model.geometry if getattr(planned.devices[0], name) is None]:
             example = " ".join(f"--set {name}=1u" for name in lacking)
             raise InputError(f"The device has no {' and no '.join(lacking)}. Give its size, as in {example}.")
-        card = _as_pinned(card, planned, pins)
+        card = as_pinned(card, planned, pins)
         if all((device.sign * curve.bias[:, VDS] < 0).all() for curve in planned.curves):
             note = f"The card is {card.polarity}-type, so Vds has the wrong sign for it. Voltages keep their signs."
             card = replace(card, notes=(*card.notes, note))
@@ -105,7 +105,7 @@ class GivenCard:
             ) from None
 
 
-def _as_pinned(card: Card, measurements: Measurements, pins: Mapping[str, float]) -> Card:
+def as_pinned(card: Card, measurements: Measurements, pins: Mapping[str, float]) -> Card:
     """Only the user changes the card under test. Where the data's columns disagree with it, a note says so."""
     differing = {
         name: value

@@ -1,8 +1,9 @@
 """The values that the user knows, checked against the model and laid on the card or the devices."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from fetfit.core.cards.card import NAME
 from fetfit.core.exceptions import InputError, suggestion
 from fetfit.core.measurements import Device, Measurements
 from fetfit.core.models.installed import InstalledModel
@@ -11,6 +12,28 @@ from fetfit.core.units import spice_number
 
 _DEVICE_FACTS = ("w", "l", "temp")
 _COUNTS = ("m", "nf", "nfin")
+
+Span = tuple[float, float] | None
+
+
+def read_varied(texts: Iterable[str]) -> dict[str, Span]:
+    """The words of --vary: each name, with its range if the user gave one."""
+    return dict(_varied(word) for text in texts for word in text.split(","))
+
+
+def _varied(text: str) -> tuple[str, Span]:
+    name, equals, span = (part.strip() for part in text.lower().partition("="))
+    try:
+        if not NAME.fullmatch(name):
+            raise ValueError
+        if not equals:
+            return name, None
+        low, high = map(spice_number, span.split(":"))
+    except ValueError:
+        raise InputError(f"--vary {text}: write NAME or NAME=LOW:HIGH, as in --vary eot=0.7n:1.1n.") from None
+    if not low < high:
+        raise InputError(f"--vary {text}: give the low end first, and a higher one after it.")
+    return name, (low, high)
 
 
 def read_pins(given: Mapping[str, float | str], installed: InstalledModel) -> dict[str, float]:

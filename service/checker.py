@@ -14,7 +14,7 @@ from fetfit.service.settings import Settings
 from fetfit.service.store import Store
 from fetfit.service.store.database import OUTAGES
 from fetfit.service.telemetry import log_fault
-from fetfit.service.uploads import files_of
+from fetfit.service.uploads import files_of, streams_of
 from fetfit.v1.job_pb2 import Job
 
 T = TypeVar("T")
@@ -95,9 +95,16 @@ def refusal_for(error: Exception, call: str) -> RefusalError:
 def load_inputs(settings: Settings, store: Store, owner: str, job: Job) -> Inputs:
     kind = KINDS[str(job.WhichOneof("kind"))]
     dataset, network = kind.dataset(job), kind.network(job)
-    files = [] if dataset is None else files_of(store.datasets.parts(owner, dataset))
-    return Inputs(job, files, settings, None if network is None else store.networks.content(owner, network))
+    content = None if network is None else store.networks.content(owner, network)
+    if dataset is not None and kind.streamed:
+        return Inputs(job, [], settings, content, streams_of(store.datasets, owner, dataset))
+    return Inputs(
+        job, [] if dataset is None else files_of(store.datasets.parts(owner, dataset)), settings, content
+    )
 
 
 def check_job(settings: Settings, store: Store, owner: str, job: Job) -> Job:
-    return KINDS[str(job.WhichOneof("kind"))].check(load_inputs(settings, store, owner, job))
+    kind = KINDS[str(job.WhichOneof("kind"))]
+    if previous := kind.previous(job):
+        store.jobs.get(owner, previous)
+    return kind.check(load_inputs(settings, store, owner, job))

@@ -10,15 +10,17 @@ from typing import Any, TypeVar
 
 import grpc
 
+from fetfit.core.campaigns.options import CampaignOptions
 from fetfit.core.exceptions import FetfitError, InputError, ToolError
 from fetfit.core.networks.training import TrainingOptions
 from fetfit.core.options import Options
-from fetfit.core.readers.files import DataFile
+from fetfit.core.readers.files import DataFile, Stream
 from fetfit.service.addresses import CHUNK_BYTES, Address, read_pem
 from fetfit.service.errors import from_status
 from fetfit.service.messages import as_utf8, options_message, state_word, training_message
 from fetfit.v1 import extraction_service_pb2 as api
 from fetfit.v1 import job_pb2
+from fetfit.v1.campaign_pb2 import Campaign, DeviceFit
 from fetfit.v1.dataset_pb2 import FileChunk
 from fetfit.v1.extraction_pb2 import Extraction
 from fetfit.v1.extraction_service_pb2_grpc import ExtractionServiceStub
@@ -29,6 +31,7 @@ T = TypeVar("T")
 _FIRST_CONTACT_SECONDS = 5.0
 """A server that has never answered is more likely a wrong address than a restart."""
 _RETRY_SECONDS = 0.25
+_FITS_AT_ONCE, _FITS_SECONDS = 200, 1.0
 _OPTIONS = (
     ("grpc.max_receive_message_length", 64 * 2**20),
     ("grpc.initial_reconnect_backoff_ms", 250),
@@ -78,6 +81,30 @@ class Connection:
         training = Training(options=training_message(options), network_id=as_utf8(name))
         return self._create(files, job_pb2.Job(training=training))
 
+    def campaign(
+        self, files: Sequence[Stream], options: CampaignOptions, previous: str | None
+    ) -> job_pb2.Job:
+        campaign = Campaign(
+            options=options_message(options.extraction),
+            vary=map(as_utf8, options.vary),
+            sigma=options.sigma,
+            previous_job=previous and _name(previous),
+            retry_failed=options.retry_failed,
+        )
+        return self._create(files, job_pb2.Job(campaign=campaign))
+
+    def fits(self, job: str) -> Iterator[DeviceFit]:
+        """Each of a campaign's fits once, as they finish, until the job has ended."""
+        request = api.ListDeviceFitsRequest(job=_name(job), page_size=_FITS_AT_ONCE)
+        while True:
+            response = self._call(self._stub.ListDeviceFits, request)
+            yield from response.fits
+            if not response.next_page_token:
+                return
+            request.page_token = response.next_page_token
+            if len(response.fits) < _FITS_AT_ONCE:
+                time.sleep(_FITS_SECONDS)
+
     def networks(self) -> Iterator[Network]:
         request = api.ListNetworksRequest()
         while True:
@@ -96,7 +123,7 @@ class Connection:
     def delete_network(self, name: str) -> None:
         self._call(self._stub.DeleteNetwork, api.DeleteNetworkRequest(name=f"networks/{as_utf8(name)}"))
 
-    def _create(self, files: Sequence[DataFile], job: job_pb2.Job) -> job_pb2.Job:
+    def _create(self, files: Sequence[DataFile | Stream], job: job_pb2.Job) -> job_pb2.Job:
         dataset = self._retried(lambda: self._stub.UploadDataset(_chunks(files), metadata=self._metadata))
         getattr(job, str(job.WhichOneof("kind"))).dataset = dataset.dataset.name
         try:
@@ -222,11 +249,20 @@ def _name(job: str) -> str:
     return f"jobs/{as_utf8(job).removeprefix('jobs/')}"
 
 
-def _chunks(files: Sequence[DataFile]) -> Iterator[api.UploadDatasetRequest]:
+def _chunks(files: Sequence[DataFile | Stream]) -> Iterator[api.UploadDatasetRequest]:
+    """A stream that cannot be opened is sent empty, and the server records it as a bad file."""
     for file in files:
-        for start in range(0, len(file.content) or 1, CHUNK_BYTES):
-            chunk = FileChunk(file_name=as_utf8(file.name), content=file.content[start : start + CHUNK_BYTES])
-            yield api.UploadDatasetRequest(file_chunk=chunk)
+        name, sent = as_utf8(file.name), False
+        try:
+            for content in file.chunks() if isinstance(file, Stream) else [file.content]:
+                for start in range(0, len(content), CHUNK_BYTES):
+                    piece, sent = content[start : start + CHUNK_BYTES], True
+                    yield api.UploadDatasetRequest(file_chunk=FileChunk(file_name=name, content=piece))
+        except InputError:
+            if sent:
+                raise
+        if not sent:
+            yield api.UploadDatasetRequest(file_chunk=FileChunk(file_name=name))
 
 
 def _channel(address: Address, credentials: Credentials) -> grpc.Channel:

@@ -60,4 +60,8 @@ def as_file(curve: dataset_pb2.Curve, number: int) -> DataFile:
     writer.writerow(["vg", "vd", "vb", QUANTITIES[curve.sweep.quantity], *facts])
     for bias, value in zip(check_curve(curve, "curve").tolist(), curve.values, strict=True):
         writer.writerow([*bias, value, *facts.values()])  # A name that came first could start a comment.
-    return DataFile(f"curve {number}", text.getvalue().encode())
+    return DataFile(curve_name(number), text.getvalue().encode())
+
+
+def curve_name(number: int) -> str:
+    return f"curve {number}"

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 from ray.exceptions import RayError, RayTaskError
 
@@ -68,8 +69,10 @@ class Execution:
     def _run(self) -> None:
         job, checkpoints = self._store.queue.load(self.lease)
         inputs = load_inputs(self._settings, self._store, self.lease.owner, job)
-        attempt = Attempt(self._pool, checkpoints, self.stop, self._record, self._measure)
-        outcome, files = KINDS[self.lease.kind].run(inputs, attempt)
+        kind = KINDS[self.lease.kind]
+        journal = partial(self._store.campaigns.journal, self.lease, kind.previous(job))
+        attempt = Attempt(self._pool, checkpoints, self.stop, self._record, self._measure, journal)
+        outcome, files = kind.run(inputs, attempt)
         self._store.queue.succeed(self.lease, outcome, files)
         log("job succeeded", job=self.lease.job, seconds=round(self.run_seconds, 3))
         self._measure(Sample("jobs_ended", (self.lease.kind, "succeeded", "")))

@@ -8,6 +8,7 @@ from google.protobuf.message import Message
 from pydantic import BaseModel, ValidationError
 
 from fetfit.core import progress
+from fetfit.core.campaigns.options import Phase, Tally
 from fetfit.core.exceptions import invalid
 from fetfit.core.networks.training import Learned, Placed, Simulated, TrainingEvent, TrainingOptions
 from fetfit.core.options import Options
@@ -144,6 +145,12 @@ def training_event_message(event: TrainingEvent) -> job_pb2.JobEvent:
 def training_event_of(message: job_pb2.JobEvent) -> TrainingEvent | None:
     name = message.WhichOneof("event") or ""
     return _TRAINING_EVENTS[name](**to_values(getattr(message, name))) if name in _TRAINING_EVENTS else None
+
+
+def campaign_event_of(message: job_pb2.JobEvent) -> Phase | Tally | None:
+    if message.HasField("campaign_phase"):
+        return Phase(**to_values(message.campaign_phase))
+    return Tally(**to_values(message.devices_fitted)) if message.HasField("devices_fitted") else None
 
 
 def event_values(message: job_pb2.JobEvent) -> dict[str, Any]:

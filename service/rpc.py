@@ -11,7 +11,7 @@ from fetfit.service.addresses import CHUNK_BYTES
 from fetfit.service.checker import Checkers, check_job
 from fetfit.service.errors import invalid_field
 from fetfit.service.kinds import KINDS
-from fetfit.service.messages import ENDED, state_word
+from fetfit.service.messages import ENDED, state_word, to_message
 from fetfit.service.names import page_request, page_token, resource_id
 from fetfit.service.settings import Settings
 from fetfit.service.store import Store
@@ -19,6 +19,7 @@ from fetfit.service.store.jobs import Submission
 from fetfit.service.telemetry import Metrics, Sample, log
 from fetfit.service.watching import Watches
 from fetfit.v1 import extraction_service_pb2 as api
+from fetfit.v1.campaign_pb2 import DeviceFit
 from fetfit.v1.job_pb2 import Job, JobState
 
 T = TypeVar("T")
@@ -31,7 +32,7 @@ class Methods:
         self, settings: Settings, store: Store, checkers: Checkers, watches: Watches, metrics: Metrics
     ) -> None:
         self._settings, self._jobs, self._datasets = settings, store.jobs, store.datasets
-        self._networks = store.networks
+        self._networks, self._campaigns = store.networks, store.campaigns
         self._checkers, self._watches, self._metrics = checkers, watches, metrics
         self._status_threads = ThreadPoolExecutor(_STATUS_THREADS)
 
@@ -112,6 +113,23 @@ class Methods:
         content = await to_thread(self._jobs.artifact, owner, name, request.file_name)
         for start in range(0, len(content), CHUNK_BYTES):
             yield api.DownloadArtifactResponse(content=content[start : start + CHUNK_BYTES])
+
+    async def list_device_fits(
+        self, owner: str, request: api.ListDeviceFitsRequest
+    ) -> api.ListDeviceFitsResponse:
+        name = resource_id(request.job, "jobs", "job")
+        size, after = page_request(request.page_size, request.page_token)
+        job = await to_thread(
+            self._jobs.get, owner, name
+        )  # Before the page: once it has ended, none is added.
+        if not job.HasField("campaign"):
+            raise invalid_field("job", f"The job {name} is not a campaign. Download its result.json.")
+        rows = await to_thread(self._campaigns.page, name, size + 1, after or 0)
+        is_last = job.state in ENDED and len(rows) <= size
+        return api.ListDeviceFitsResponse(
+            fits=[to_message(DeviceFit, fit.model_dump()) for *_, fit in rows[:size]],
+            next_page_token=page_token(None if is_last else rows[:size][-1][0] if rows else after or 0),
+        )
 
     async def list_networks(self, owner: str, request: api.ListNetworksRequest) -> api.ListNetworksResponse:
         size, before = page_request(request.page_size, request.page_token)

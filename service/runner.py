@@ -120,9 +120,15 @@ class Runner:
 
     def _claim(self) -> bool:
         running = self._executions
-        if len(running) >= self._settings.concurrent_jobs or any(other.lease.alone for other in running):
+        long, most = (
+            sum(KINDS[other.lease.kind].streamed for other in running),
+            self._settings.concurrent_jobs,
+        )
+        has_room = {True: long < max(most // 2, 1), False: len(running) - long < most}
+        kinds = [name for name, kind in KINDS.items() if has_room[kind.streamed]]
+        if not kinds or any(other.lease.alone for other in running):
             return False
-        lease = self._store.queue.claim(self._holder, KINDS, self._settings.lease_seconds, idle=not running)
+        lease = self._store.queue.claim(self._holder, kinds, self._settings.lease_seconds, idle=not running)
         if lease is not None:
             running.append(Execution(lease, self._settings, self._store, self._pool, self._measure))
             running[-1].thread.start()

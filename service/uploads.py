@@ -1,13 +1,14 @@
 """A stream of parts into the store, and out of it again as files."""
 
 import asyncio
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import groupby
 
-from fetfit.core.readers.files import DataFile
+from fetfit.core.readers.files import DataFile, Stream
 from fetfit.service.addresses import CHUNK_BYTES
-from fetfit.service.curves import as_file, check_curve
+from fetfit.service.curves import as_file, check_curve, curve_name
 from fetfit.service.errors import Reason, RefusalError, invalid_field
 from fetfit.service.settings import Limits
 from fetfit.service.store.database import OUTAGES
@@ -82,3 +83,21 @@ def files_of(parts: Sequence[Part]) -> list[DataFile]:
     files = [DataFile(name, b"".join(part.content for part in group)) for name, group in pieces]
     curves = (Curve.FromString(part.content) for part in parts if not part.file_name)
     return files + [as_file(curve, number) for number, curve in enumerate(curves, 1)]
+
+
+def streams_of(datasets: Datasets, owner: str, dataset: str) -> list[Stream]:
+    """The same files as `files_of` gives, each read from the store when it is wanted."""
+
+    def chunks(positions: list[int]) -> Iterator[bytes]:
+        return (datasets.content(dataset, position) for position in positions)
+
+    def curve(position: int, number: int) -> Iterator[bytes]:
+        yield as_file(Curve.FromString(datasets.content(dataset, position)), number).content
+
+    positions: dict[str | None, list[int]] = {}
+    for position, name in enumerate(datasets.outline(owner, dataset)):
+        positions.setdefault(name, []).append(position)
+    curves = [
+        Stream(curve_name(k), partial(curve, place, k)) for k, place in enumerate(positions.pop(None, []), 1)
+    ]
+    return [Stream(str(name), partial(chunks, own)) for name, own in positions.items()] + curves

@@ -4,6 +4,7 @@ import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import ray
@@ -62,6 +63,12 @@ class Inference:
     def __init__(self, network: Network, pool: Pool, cancel: threading.Event | None = None) -> None:
         self._network, self._pool, self._cancel = network, pool, cancel
         self._shared = ray.put(network)
+
+    def until(self, cancel: threading.Event) -> "Inference":
+        """The same, but stopped by this event."""
+        other = copy(self)
+        other._cancel = cancel
+        return other
 
     def answer(self, questions: Sequence[Any]) -> tuple[list[Any], Hardware]:
         # In a list, a reference reaches the actor unresolved, so only an actor that lacks the network fetches it.

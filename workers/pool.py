@@ -2,6 +2,7 @@
 
 import threading
 import time
+from bisect import insort
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -17,7 +18,7 @@ from fetfit.workers.actor import Done, NetworkWorker, Optimizer, Work
 ATTEMPTS = 3
 _POLL_SECONDS = 0.1
 _START_SECONDS = 10.0
-_MOST_ACTORS = 1024
+MOST_ACTORS = 1024
 _GPU_IDLE_SECONDS = 60.0
 
 Actor = Any
@@ -34,7 +35,7 @@ class WorkersLostError(FetfitError):
 class Pool:
     """Makes actors as work waits for them, which is also what makes a cluster's autoscaler add nodes.
 
-    Callers are served in the order in which they came. An actor that has been idle for
+    Callers are served in the order in which they came, less their patience. An actor that has been idle for
     `idle_seconds` gives its CPU back to the cluster. One older than `tenure_seconds` does so after
     its present call, so that a pool that always has work does not starve others on its cluster.
     Actors keep off the nodes that have a GPU, while any other node has a CPU.
@@ -45,12 +46,12 @@ class Pool:
     ) -> None:
         self._tenure_seconds = tenure_seconds
         self._born: dict[Actor, float] = {}
-        self._limit, self._idle_seconds = limit or _MOST_ACTORS, idle_seconds
+        self._limit, self._idle_seconds = limit or MOST_ACTORS, idle_seconds
         self._changed = threading.Condition()
         self._starting: dict[Any, Actor] = {}
         self._idle: deque[tuple[Actor, float]] = deque()
         self._busy: set[Actor] = set()
-        self._waiting: deque[object] = deque()
+        self._waiting: list[list[float]] = []
         self._closed = False
         self._failed_starts = 0
         self._on_gpus: Pool | None = None
@@ -78,6 +79,12 @@ class Pool:
             self._on_gpus = self._on_gpus or _GpuPool(self._limit, _GPU_IDLE_SECONDS, self._tenure_seconds)
             return self._on_gpus
 
+    @property
+    def size(self) -> int:
+        """The actors that have started."""
+        with self._changed:
+            return len(self._busy) + len(self._idle)
+
     def warm(self, count: int) -> None:
         """Start actors ahead of the work."""
         with self._changed:
@@ -89,11 +96,13 @@ class Pool:
         calls: Sequence[Sequence[Any]],
         on_news: Callable[[int, Any], None] = lambda *_: None,
         cancel: threading.Event | None = None,
+        patience: float = 0.0,
     ) -> list[Any]:
         """Run `work(*arguments)` for each call, as many at once as there are actors, and give the results.
 
         Arguments may be references to the object store. A call whose actor is lost runs again.
-        If one fails, or on Ctrl-C, the others are stopped.
+        If one fails, or on Ctrl-C, the others are stopped. Callers that come up to `patience` seconds
+        later go first.
         """
         stop = threading.Event()
 
@@ -103,7 +112,7 @@ class Pool:
         with ThreadPoolExecutor(max(min(len(calls), self._limit), 1)) as threads:
             try:
                 futures = [
-                    threads.submit(self._call, work, arguments, partial(on_news, k), stopped)
+                    threads.submit(self._call, work, arguments, partial(on_news, k), stopped, patience)
                     for k, arguments in enumerate(calls)
                 ]
                 for future in wait(futures, return_when=FIRST_EXCEPTION).done:
@@ -118,9 +127,10 @@ class Pool:
         arguments: Sequence[Any],
         on_news: Callable[[Any], None],
         stopped: Callable[[], bool],
+        patience: float,
     ) -> Any:
         for _ in range(ATTEMPTS):
-            actor, healthy = self._acquire(stopped), False
+            actor, healthy = self._acquire(stopped, patience), False
             try:
                 done = _follow(actor.run.remote(work, *arguments), on_news, stopped)
                 healthy = True
@@ -137,10 +147,10 @@ class Pool:
             f"The work lost its worker {ATTEMPTS} times. Check the machines' memory and Ray's logs."
         )
 
-    def _acquire(self, stopped: Callable[[], bool]) -> Actor:
-        turn = object()
+    def _acquire(self, stopped: Callable[[], bool], patience: float) -> Actor:
         with self._changed:
-            self._waiting.append(turn)
+            turn = [time.monotonic() + patience, threading.get_ident()]
+            insort(self._waiting, turn)
             try:
                 while not stopped():
                     if self._idle and self._waiting[0] is turn:

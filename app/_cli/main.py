@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from fetfit._cli.campaign import campaign
 from fetfit._cli.check import check
 from fetfit._cli.convert import convert
 from fetfit._cli.doctor import doctor
@@ -28,6 +29,7 @@ app = typer.Typer(
 )
 for command in (extract, inspect, init, verify, check, simulate, convert, recipe, doctor):
     app.command()(command)
+app.command()(campaign)
 app.command()(train)
 app.command()(networks)
 app.command()(serve)

@@ -27,6 +27,10 @@ class Progress:
     def __exit__(self, *_: object) -> None:
         self._status.stop()
 
+    @property
+    def is_live(self) -> bool:
+        return self._console.is_terminal
+
     def say(self, line: str) -> None:
         self._console.print(line)
 
@@ -39,7 +43,7 @@ class Progress:
         self.say(f"Fitting {title} to {what}: {count(curves, 'curve')}, {count(points, 'point')}")
 
     def doing(self, what: str) -> None:
-        self._status.update(what)
+        self._status.update(Text(what))
 
     def show(self, event: Event) -> None:
         match event:

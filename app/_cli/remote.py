@@ -7,15 +7,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from fetfit._cli import campaign_summary
+from fetfit._cli.campaign_progress import CampaignProgress
 from fetfit._cli.progress import Progress
 from fetfit._cli.summary import print_summary
 from fetfit._cli.training_progress import TrainingProgress
 from fetfit._client import open_connection
+from fetfit.core.campaigns.result import CampaignResult
 from fetfit.core.exceptions import InputError
 from fetfit.core.options import Options
 from fetfit.core.outputs import write_files
 from fetfit.core.readers import gather
-from fetfit.core.readers.files import DataFile
 from fetfit.core.result import Result
 
 if TYPE_CHECKING:
@@ -44,24 +46,19 @@ def connect(access: Access, progress: Progress | None = None) -> "closing[Connec
 
 
 def extract(access: Access, files: list[Path], options: Options, out: Path, **local: object) -> None:
-    save(run(access, files, lambda connection, data: connection.submit(data, options), **local), out)
+    data = gather(files)
+    save(run(access, lambda connection: connection.submit(data, options), **local), out)
 
 
-def run(
-    access: Access,
-    files: list[Path],
-    submit: Callable[["Connection", list[DataFile]], "Job"],
-    **local: object,
-) -> dict[str, bytes]:
+def run(access: Access, submit: Callable[["Connection"], "Job"], **local: object) -> dict[str, bytes]:
     """Submit a job, follow it, and give its files. `local` are the options that only a local run has."""
     if given := [name for name, value in local.items() if value is not None]:
         flag = f"--{given[0].replace('_', '-')}"
         raise InputError(
             f"With --server, {flag} is for the operator to give to `fetfit serve`. Leave it out."
         )
-    data = gather(files)
     with Progress() as progress, connect(access, progress) as connection:
-        job = submit(connection, data)
+        job = submit(connection)
         name = job.name.removeprefix("jobs/")
         progress.say(f"Job {name} on {access[0]}")
         try:
@@ -77,13 +74,14 @@ def run(
 
 def follow(connection: "Connection", job: "Job", progress: Progress) -> "Job":
     """Show a job's progress as a local run does, and give the job when it has ended."""
-    from fetfit.service.messages import event_of, training_event_of
+    from fetfit.service.messages import campaign_event_of, event_of, training_event_of
     from fetfit.v1.job_pb2 import JOB_STATE_QUEUED, JOB_STATE_RUNNING
 
     plan, network, training = job.extraction.plan, job.training.network, TrainingProgress(progress)
+    campaign = CampaignProgress(progress)
     if job.HasField("training"):
         training.announce(network.samples, len(network.parameters), network.model)
-    else:
+    elif job.HasField("extraction"):
         progress.announce(
             plan.model_title, plan.first_device, plan.device_count, plan.curve_count, plan.point_count
         )
@@ -92,6 +90,8 @@ def follow(connection: "Connection", job: "Job", progress: Progress) -> "Job":
             progress.show(event)
         elif news := training_event_of(message):
             training(news)
+        elif step := campaign_event_of(message):
+            campaign(step)
         elif message.state_changed.state == JOB_STATE_RUNNING:
             progress.doing("Starting the workers")
         elif message.state_changed.state == JOB_STATE_QUEUED:
@@ -103,6 +103,9 @@ def follow(connection: "Connection", job: "Job", progress: Progress) -> "Job":
 
 def save(files: dict[str, bytes], out: Path) -> None:
     paths = write_files(out, files)
+    if "devices.csv" in files:
+        campaign_summary.print_summary(CampaignResult.model_validate_json(files["result.json"]), out)
+        return
     if "result.json" not in files:
         print(f"Wrote {', '.join(map(str, paths))}")
         return

@@ -14,7 +14,7 @@ from fetfit._networks import prepare, run, training_options
 from fetfit.core.exceptions import InputError
 from fetfit.core.networks.files import ARTIFACT, check_place, is_name, write_network
 from fetfit.core.networks.training import TrainingOptions
-from fetfit.core.readers import read_measurements
+from fetfit.core.readers import gather, read_measurements
 
 
 def train(
@@ -106,7 +106,8 @@ def _on_server(
     name = out if is_name(out) else ""
     if not name:
         check_place(out)
-    found = remote.run(access, files, lambda connection, data: connection.train(data, options, name), **local)
+    data = gather(files)
+    found = remote.run(access, lambda connection: connection.train(data, options, name), **local)
     content = found.pop(ARTIFACT)
     print_network(Network.from_bytes(content, out).about)
     if name:

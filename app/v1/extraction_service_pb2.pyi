@@ -4,6 +4,7 @@ isort:skip_file
 """
 
 from collections import abc as _abc
+from fetfit.v1 import campaign_pb2 as _campaign_pb2
 from fetfit.v1 import dataset_pb2 as _dataset_pb2
 from fetfit.v1 import extraction_pb2 as _extraction_pb2
 from fetfit.v1 import job_pb2 as _job_pb2
@@ -491,6 +492,64 @@ class DownloadArtifactResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___DownloadArtifactResponse: _TypeAlias = DownloadArtifactResponse  # noqa: Y015
+
+@_typing.final
+class ListDeviceFitsRequest(_message.Message):
+    """The question of ListDeviceFits."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    JOB_FIELD_NUMBER: _builtins.int
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    job: _builtins.str
+    """`jobs/{id}`."""
+    page_size: _builtins.int
+    """By default 50; more than 200 gives 200."""
+    page_token: _builtins.str
+    """The next_page_token of the page before."""
+    def __init__(
+        self,
+        *,
+        job: _builtins.str = ...,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["job", b"job", "page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListDeviceFitsRequest: _TypeAlias = ListDeviceFitsRequest  # noqa: Y015
+
+@_typing.final
+class ListDeviceFitsResponse(_message.Message):
+    """The answer to ListDeviceFits."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FITS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Empty on the last page of a job that has ended. Until then a page may be short or empty, and
+    this token gives the fits that finish after it.
+    """
+    @_builtins.property
+    def fits(self) -> _containers.RepeatedCompositeFieldContainer[_campaign_pb2.DeviceFit]: ...
+    def __init__(
+        self,
+        *,
+        fits: _abc.Iterable[_campaign_pb2.DeviceFit] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fits", b"fits", "next_page_token", b"next_page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListDeviceFitsResponse: _TypeAlias = ListDeviceFitsResponse  # noqa: Y015
 
 @_typing.final
 class ListModelsRequest(_message.Message):

@@ -59,6 +59,8 @@ class ExtractionServiceStub:
     """Stream a job's past and coming events. The stream ends with OK only after the job has ended."""
     DownloadArtifact: _grpc.UnaryStreamMultiCallable[_extraction_service_pb2.DownloadArtifactRequest, _extraction_service_pb2.DownloadArtifactResponse]
     """Stream one of a job's files. FAILED_PRECONDITION unless the job has succeeded."""
+    ListDeviceFits: _grpc.UnaryUnaryMultiCallable[_extraction_service_pb2.ListDeviceFitsRequest, _extraction_service_pb2.ListDeviceFitsResponse]
+    """List a campaign's fits in the order in which they finished, also while it runs."""
     ListNetworks: _grpc.UnaryUnaryMultiCallable[_extraction_service_pb2.ListNetworksRequest, _extraction_service_pb2.ListNetworksResponse]
     """List the networks that the caller's training jobs kept, newest first."""
     DownloadNetwork: _grpc.UnaryStreamMultiCallable[_extraction_service_pb2.DownloadNetworkRequest, _extraction_service_pb2.DownloadNetworkResponse]
@@ -103,6 +105,8 @@ class ExtractionServiceAsyncStub(ExtractionServiceStub):
     """Stream a job's past and coming events. The stream ends with OK only after the job has ended."""
     DownloadArtifact: _aio.UnaryStreamMultiCallable[_extraction_service_pb2.DownloadArtifactRequest, _extraction_service_pb2.DownloadArtifactResponse]  # type: ignore[assignment]
     """Stream one of a job's files. FAILED_PRECONDITION unless the job has succeeded."""
+    ListDeviceFits: _aio.UnaryUnaryMultiCallable[_extraction_service_pb2.ListDeviceFitsRequest, _extraction_service_pb2.ListDeviceFitsResponse]  # type: ignore[assignment]
+    """List a campaign's fits in the order in which they finished, also while it runs."""
     ListNetworks: _aio.UnaryUnaryMultiCallable[_extraction_service_pb2.ListNetworksRequest, _extraction_service_pb2.ListNetworksResponse]  # type: ignore[assignment]
     """List the networks that the caller's training jobs kept, newest first."""
     DownloadNetwork: _aio.UnaryStreamMultiCallable[_extraction_service_pb2.DownloadNetworkRequest, _extraction_service_pb2.DownloadNetworkResponse]  # type: ignore[assignment]
@@ -204,6 +208,14 @@ class ExtractionServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_extraction_service_pb2.DownloadArtifactResponse], _abc.AsyncIterator[_extraction_service_pb2.DownloadArtifactResponse]]:
         """Stream one of a job's files. FAILED_PRECONDITION unless the job has succeeded."""
+
+    @_abc_1.abstractmethod
+    def ListDeviceFits(
+        self,
+        request: _extraction_service_pb2.ListDeviceFitsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_extraction_service_pb2.ListDeviceFitsResponse, _abc.Awaitable[_extraction_service_pb2.ListDeviceFitsResponse]]:
+        """List a campaign's fits in the order in which they finished, also while it runs."""
 
     @_abc_1.abstractmethod
     def ListNetworks(

@@ -4,6 +4,7 @@ isort:skip_file
 """
 
 from collections import abc as _abc
+from fetfit.v1 import campaign_pb2 as _campaign_pb2
 from fetfit.v1 import extraction_pb2 as _extraction_pb2
 from fetfit.v1 import training_pb2 as _training_pb2
 from google.protobuf import descriptor as _descriptor
@@ -104,6 +105,7 @@ class Job(_message.Message):
     ARTIFACTS_FIELD_NUMBER: _builtins.int
     EXTRACTION_FIELD_NUMBER: _builtins.int
     TRAINING_FIELD_NUMBER: _builtins.int
+    CAMPAIGN_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """`jobs/{id}`."""
     state: Global___JobState.ValueType
@@ -135,6 +137,8 @@ class Job(_message.Message):
     def extraction(self) -> _extraction_pb2.Extraction: ...
     @_builtins.property
     def training(self) -> _training_pb2.Training: ...
+    @_builtins.property
+    def campaign(self) -> _campaign_pb2.Campaign: ...
     def __init__(
         self,
         *,
@@ -150,12 +154,13 @@ class Job(_message.Message):
         artifacts: _abc.Iterable[Global___Artifact] | None = ...,
         extraction: _extraction_pb2.Extraction | None = ...,
         training: _training_pb2.Training | None = ...,
+        campaign: _campaign_pb2.Campaign | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "end_time", b"end_time", "expire_time", b"expire_time", "extraction", b"extraction", "failure", b"failure", "kind", b"kind", "start_time", b"start_time", "training", b"training"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["campaign", b"campaign", "create_time", b"create_time", "end_time", b"end_time", "expire_time", b"expire_time", "extraction", b"extraction", "failure", b"failure", "kind", b"kind", "start_time", b"start_time", "training", b"training"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["artifacts", b"artifacts", "attempt_count", b"attempt_count", "create_time", b"create_time", "end_time", b"end_time", "expire_time", b"expire_time", "extraction", b"extraction", "failure", b"failure", "kind", b"kind", "last_sequence", b"last_sequence", "name", b"name", "start_time", b"start_time", "state", b"state", "training", b"training"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["artifacts", b"artifacts", "attempt_count", b"attempt_count", "campaign", b"campaign", "create_time", b"create_time", "end_time", b"end_time", "expire_time", b"expire_time", "extraction", b"extraction", "failure", b"failure", "kind", b"kind", "last_sequence", b"last_sequence", "name", b"name", "start_time", b"start_time", "state", b"state", "training", b"training"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["extraction", "training"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["extraction", "training", "campaign"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -227,6 +232,8 @@ class JobEvent(_message.Message):
     SETS_SIMULATED_FIELD_NUMBER: _builtins.int
     TRAINING_PLACED_FIELD_NUMBER: _builtins.int
     EPOCH_FINISHED_FIELD_NUMBER: _builtins.int
+    CAMPAIGN_PHASE_FIELD_NUMBER: _builtins.int
+    DEVICES_FITTED_FIELD_NUMBER: _builtins.int
     sequence: _builtins.int
     """1 for a job's first event, and one more for each after it."""
     @_builtins.property
@@ -247,6 +254,10 @@ class JobEvent(_message.Message):
     def training_placed(self) -> _training_pb2.TrainingPlaced: ...
     @_builtins.property
     def epoch_finished(self) -> _training_pb2.EpochFinished: ...
+    @_builtins.property
+    def campaign_phase(self) -> _campaign_pb2.CampaignPhase: ...
+    @_builtins.property
+    def devices_fitted(self) -> _campaign_pb2.DevicesFitted: ...
     def __init__(
         self,
         *,
@@ -260,12 +271,14 @@ class JobEvent(_message.Message):
         sets_simulated: _training_pb2.SetsSimulated | None = ...,
         training_placed: _training_pb2.TrainingPlaced | None = ...,
         epoch_finished: _training_pb2.EpochFinished | None = ...,
+        campaign_phase: _campaign_pb2.CampaignPhase | None = ...,
+        devices_fitted: _campaign_pb2.DevicesFitted | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "epoch_finished", b"epoch_finished", "event", b"event", "sets_simulated", b"sets_simulated", "stage_finished", b"stage_finished", "stage_started", b"stage_started", "state_changed", b"state_changed", "training_placed", b"training_placed", "trajectory_moved", b"trajectory_moved", "verification_started", b"verification_started"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["campaign_phase", b"campaign_phase", "create_time", b"create_time", "devices_fitted", b"devices_fitted", "epoch_finished", b"epoch_finished", "event", b"event", "sets_simulated", b"sets_simulated", "stage_finished", b"stage_finished", "stage_started", b"stage_started", "state_changed", b"state_changed", "training_placed", b"training_placed", "trajectory_moved", b"trajectory_moved", "verification_started", b"verification_started"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "epoch_finished", b"epoch_finished", "event", b"event", "sequence", b"sequence", "sets_simulated", b"sets_simulated", "stage_finished", b"stage_finished", "stage_started", b"stage_started", "state_changed", b"state_changed", "training_placed", b"training_placed", "trajectory_moved", b"trajectory_moved", "verification_started", b"verification_started"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["campaign_phase", b"campaign_phase", "create_time", b"create_time", "devices_fitted", b"devices_fitted", "epoch_finished", b"epoch_finished", "event", b"event", "sequence", b"sequence", "sets_simulated", b"sets_simulated", "stage_finished", b"stage_finished", "stage_started", b"stage_started", "state_changed", b"state_changed", "training_placed", b"training_placed", "trajectory_moved", b"trajectory_moved", "verification_started", b"verification_started"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_event: _TypeAlias = _typing.Literal["state_changed", "stage_started", "trajectory_moved", "stage_finished", "verification_started", "sets_simulated", "training_placed", "epoch_finished"]  # noqa: Y015
+    _WhichOneofReturnType_event: _TypeAlias = _typing.Literal["state_changed", "stage_started", "trajectory_moved", "stage_finished", "verification_started", "sets_simulated", "training_placed", "epoch_finished", "campaign_phase", "devices_fitted"]  # noqa: Y015
     _WhichOneofArgType_event: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_event) -> _WhichOneofReturnType_event | None: ...
 

@@ -84,6 +84,8 @@ class Model(Strict):
     """The other instance parameters that the data may carry."""
     symmetric: bool = True
     """False if its equations cannot pass the Gummel symmetry test, which is then only reported."""
+    statistical: tuple[Name, ...] = ()
+    """The parameters that usually differ from device to device, the threshold's first. A campaign prefers them."""
     derived: dict[Name, Formula] = {}
     """Named formulas for other formulas to use."""
     parameters: dict[Name, Parameter]

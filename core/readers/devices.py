@@ -4,7 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
+from hashlib import sha256
 from pathlib import PurePosixPath
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -37,6 +39,41 @@ def transistors(tables: Sequence[Table], notes: list[str]) -> list[tuple[Device,
     devices = [_device(group) for group in groups]
     names = _names(devices, groups)
     return [(_renamed(d, name), group) for d, name, group in zip(devices, names, groups, strict=True)]
+
+
+class Kinship(NamedTuple):
+    """Enough about one run of sweeps to tell, without its points, which others may be of its transistor."""
+
+    place: str
+    """The same for runs that are one transistor's, unless they repeat each other's sweeps."""
+    sweeps: str
+    family: str
+    """What then keeps one transistor's files together."""
+    name: str
+    labels: tuple[str, ...]
+
+
+def kinships(tables: Sequence[Table]) -> list[Kinship]:
+    """Of one file's tables."""
+    found = []
+    for run in _split(tables, lambda table: (_identity(table), table.sheet, frozenset(table.labels.items()))):
+        first, facts = run[0], run[0].facts
+        place, stated, *rest = cast("tuple[Any, ...]", _identity(first))
+        size = Device("", "n", *(facts[key].value if key in facts else None for key in ("w", "l")))
+        found.append(
+            Kinship(
+                place=repr(place if first.name else (place, sorted(stated), rest)),
+                sweeps=sha256(
+                    repr((sorted(stated), sorted(set(map(repr, map(_sweep, run)))))).encode()
+                ).hexdigest()[:16],
+                family=_family(replace(first, name="")),
+                name=first.name or _geometry(size) or first.site,
+                labels=tuple(
+                    _label(*pair) for pair in ({"site": first.site} | dict(first.labels)).items() if pair[1]
+                ),
+            )
+        )
+    return found
 
 
 def _split(tables: Iterable[Table], key: Callable[[Table], Hashable]) -> list[Group]:

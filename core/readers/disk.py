@@ -3,34 +3,50 @@
 import glob
 import os
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 from fetfit.core.exceptions import InputError
 from fetfit.core.readers import project
-from fetfit.core.readers.files import DataFile, check_size
+from fetfit.core.readers.files import DataFile, Stream, check_size
+
+_CHUNK_BYTES = 2**20
 
 
 def gather(paths: Sequence[str | Path], root: Path | None = None) -> list[DataFile]:
-    """The named files, those under the named folders, and those that a project file refers to.
+    """The files that `locate` finds, in memory."""
+    return [DataFile(name, _content(path)) for name, path in locate(paths, root).items()]
+
+
+def streams(paths: Sequence[str | Path], but: Path | None = None) -> list[Stream]:
+    """The files that `locate` finds, still on disk. Those under the folder `but` are left out."""
+    found = locate(paths, but=but and _normal(but))
+    return [Stream(name, partial(_chunks, name, path)) for name, path in found.items()]
+
+
+def locate(paths: Sequence[str | Path], root: Path | None = None, but: Path | None = None) -> dict[str, Path]:
+    """The named files, those under the named folders, and those that a project file refers to, by name.
 
     Each comes once. Names start from `root`, or else from the deepest folder that holds them all, so
     they tell a server nothing about this machine, unless a project file uses absolute paths.
     """
     if not paths:
         raise InputError("No data was given. Name a file, a folder or a project file.")
-    contents = {path: _content(path) for given in paths for path in _given(Path(given))}
-    patterns = [(path, pattern) for path, content in contents.items() for pattern in _patterns(path, content)]
+    found = dict.fromkeys(path for given in paths for path in _given(Path(given)))
+    patterns = [(path, pattern) for path in found for pattern in _patterns(path)]
     for source, pattern in patterns:
-        contents |= {
-            path: _content(path) for path in _referred(source.parent, pattern) if path not in contents
-        }
+        found |= dict.fromkeys(_referred(source.parent, pattern))
+    if but is not None:
+        found = {path: None for path in found if not path.is_relative_to(but)}
+        if not found:
+            raise InputError(f"{but}: holds all the data. Give --out a folder of its own.")
     if any(Path(pattern).is_absolute() for _, pattern in patterns):
-        return [DataFile(path.as_posix(), content) for path, content in contents.items()]
+        return {path.as_posix(): path for path in found}
     # A pattern such as ../data/*.mdm must stay under the root, even if it leads back in.
     tops = [_normal(source.parent / ("../" * pattern.split("/").count(".."))) for source, pattern in patterns]
     tops += [_normal(root)] if root else []
-    top = os.path.commonpath([*(path.parent for path in contents), *tops])
-    return [DataFile(path.relative_to(top).as_posix(), content) for path, content in contents.items()]
+    top = os.path.commonpath([*(path.parent for path in found), *tops])
+    return {path.relative_to(top).as_posix(): path for path in found}
 
 
 def _normal(path: Path) -> Path:
@@ -77,6 +93,20 @@ def _content(path: Path) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the file.") from None
 
 
-def _patterns(path: Path, content: bytes) -> list[str]:
-    found = project.project_in(DataFile(path.name, content))
+def _chunks(name: str, path: Path) -> Iterator[bytes]:
+    try:
+        with path.open("rb") as file:
+            yield from iter(partial(file.read, _CHUNK_BYTES), b"")
+    except OSError as error:
+        raise InputError(f"{name}: cannot be read ({error.strerror}). Check the file.") from None
+
+
+def _patterns(path: Path) -> list[str]:
+    try:
+        start = next(_chunks(str(path), path), b"")
+        found = project.may_be(path.name, start) and project.project_in(DataFile(path.name, _content(path)))
+    except InputError:
+        if path.suffix.lower() == ".toml":
+            raise
+        return []  # Whoever reads it says what is wrong.
     return found.patterns if found else []

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from fetfit.core.exceptions import InputError
@@ -28,6 +29,25 @@ class DataFile:
     name: str
     """A path with forward slashes. It is matched and shown, and never opened."""
     content: bytes = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A file that is not in memory. `chunks` gives its content from the start, each time that it is called."""
+
+    name: str
+    chunks: Callable[[], Iterator[bytes]] = field(repr=False)
+
+    @classmethod
+    def of(cls, file: DataFile) -> "Stream":
+        return cls(file.name, lambda: iter([file.content]))
+
+    def whole(self) -> DataFile:
+        content = bytearray()
+        for chunk in self.chunks():
+            content += chunk
+            check_size(self.name, len(content))
+        return DataFile(self.name, bytes(content))
 
 
 def check_size(name: str, size: int) -> None:

@@ -3,7 +3,7 @@
 import posixpath
 import tomllib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any
@@ -38,6 +38,8 @@ class Project:
     name: str
     says: Schema
     notes: tuple[str, ...] = ()
+    partial: bool = False
+    """Whether only some of its files are at hand, so that what it says of the others is no mistake."""
 
     @property
     def patterns(self) -> list[str]:
@@ -64,6 +66,18 @@ class Project:
                     f"{self.name}: no file matches {pattern!r}. Names start from the project file's folder."
                     + suggestion(pattern, names)
                 )
+
+    def parts(self, names: Sequence[str]) -> Callable[[Iterable[str]], "Project"]:
+        """A function that gives the project for a few of these files, at a cost that the others do not add to."""
+        places = {id(entry): k for k, entry in enumerate(self.says.data)}
+        entries = self._entries(names)
+
+        def part(some: Iterable[str]) -> Project:
+            used = sorted({places[id(entry)] for name in some for entry in entries.get(name, ())})
+            says = self.says.model_copy(update={"data": [self.says.data[k] for k in used], "files": []})
+            return Project(self.name, says, partial=True)
+
+        return part
 
     def hints(self, names: Sequence[str]) -> dict[str, Hints]:
         """What each file's reader has to be told."""
@@ -124,7 +138,7 @@ class Project:
     def _by_patterns(self, tables: Sequence[Table], said: Sequence[Sequence[Reading]]) -> list[Table]:
         """An entry's pattern must fit each of its files, and the top level's at least one."""
         found = []
-        used = self.says.pattern is None
+        used = self.says.pattern is None or self.partial
         for table, entries in zip(tables, said, strict=True):
             for entry in (entry for entry in reversed(entries) if entry.pattern):
                 named = with_pattern(table, entry.pattern or "")
@@ -146,6 +160,8 @@ class Project:
         for index, table in enumerate(tables):
             groups.setdefault(table.name, []).append(index)
         for name, statement in self.says.devices.items():
+            if name not in groups and self.partial:
+                continue
             if name not in groups:
                 raise InputError(
                     f"{self.name}: devices: no `device` column or key names {name!r}."
@@ -203,6 +219,11 @@ class Project:
             columns = {key: values for key, values in table.columns.items() if key not in weaker}
             corrected.append(replace(table, columns=columns, facts={**table.facts, **facts}).noting(*notes))
         return self._defaulted(corrected, statement)
+
+
+def may_be(name: str, start: bytes) -> bool:
+    """Whether a file that starts so is worth asking `project_in` about."""
+    return name.lower().endswith(".toml") or (b"=" in start and not start.lstrip().startswith(b"!"))
 
 
 def project_in(file: DataFile) -> Project | None:

@@ -1,7 +1,7 @@
 """From files as bytes to measurements."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -33,16 +33,12 @@ def read_files(files: Sequence[DataFile]) -> Measurements:
     """Read data files and at most one project file, which can refer to nothing but these files."""
     if not files:
         raise InputError("No data was given. Name a file, a folder or a project file.")
-    projects = {file: found for file in dict.fromkeys(files) if (found := project.project_in(file))}
-    if len(projects) > 1:
-        first, second, *_ = projects
-        raise InputError(f"{first.name} and {second.name} are both project files. Name just one.")
-    plan = next(iter(projects.values()), None)
+    plan = only_project(dict.fromkeys(files))
     names = [file.name for file in files]
     hints, excluded = (plan.hints(names), plan.excluded(names)) if plan else ({}, set())
     tables: list[Table] = []
     skipped = []
-    for file in (file for file in dict.fromkeys(files) if file not in projects):
+    for file in (file for file in dict.fromkeys(files) if not (plan and plan.name == file.name)):
         try:
             if file.name in excluded:
                 raise NoCurvesError("the project file excludes it")
@@ -52,10 +48,25 @@ def read_files(files: Sequence[DataFile]) -> Measurements:
     if plan:
         plan.check_patterns(names)
     if not tables:
-        raise _nothing_read(skipped, plan)
+        raise nothing_read(skipped, plan)
     curves, notes = assemble(plan.apply(tables, names) if plan else tables)
     notes += plan.notes if plan else ()
     return Measurements(tuple(curves), plan.says.floor if plan else None, tuple(notes), tuple(skipped))
+
+
+def only_project(files: Iterable[DataFile]) -> project.Project | None:
+    first, *others = [found for file in files if (found := project.project_in(file))] or [None]
+    if first and others and others[0]:
+        raise InputError(f"{first.name} and {others[0].name} are both project files. Name just one.")
+    return first
+
+
+def tables_under(files: Sequence[DataFile], plan: project.Project | None) -> list[Table]:
+    """The tables of a few of a project's files. Raises as `tables_in` does."""
+    names = list(dict.fromkeys(file.name for file in files))
+    hints = plan.hints(names) if plan else {}
+    tables = [table for file in files for table in tables_in(file, hints.get(file.name, Hints()))]
+    return plan.apply(tables, names) if plan else tables
 
 
 def tables_in(file: DataFile, hints: Hints) -> list[Table]:
@@ -91,7 +102,7 @@ def _read_text(file: DataFile, hints: Hints) -> list[Table]:
     raise NoCurvesError("it is neither an instrument's file nor a table with columns such as Vg and Id")
 
 
-def _nothing_read(skipped: Sequence[Skipped], plan: project.Project | None) -> InputError:
+def nothing_read(skipped: Sequence[Skipped], plan: project.Project | None) -> InputError:
     if plan and not skipped:
         return InputError(f'{plan.name}: names no data files. Add a line such as files = ["*.mdm"].')
     likeliest = max(

@@ -2,11 +2,12 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
-from fetfit.core.readers.files import DataFile
+from fetfit.core.campaigns.journal import Journal
+from fetfit.core.readers.files import DataFile, Stream
 from fetfit.service.settings import Settings
 from fetfit.service.telemetry import Sample
 from fetfit.v1.job_pb2 import Job, JobEvent
@@ -28,6 +29,8 @@ class Inputs:
     settings: Settings
     network: bytes | None = None
     """The owner's network that the job names."""
+    streams: Sequence[Stream] = ()
+    """In place of `files`, for a kind that is `streamed`."""
 
 
 @dataclass(frozen=True)
@@ -39,10 +42,15 @@ class Attempt:
     """Pass it to the pool: it is set on cancellation, at the time limit and at the end of a drain."""
     record: Recorder
     measure: Callable[[Sample], None]
+    journal: Callable[[], Journal]
+    """Opens the store's place for a campaign's fits."""
 
 
 class Kind(ABC):
     """Stateless. The server's own process imports it, so it imports Ray and SciPy inside its methods."""
+
+    streamed = False
+    """Whether its data may be too large for memory. Such jobs run long, so they have places of their own."""
 
     @abstractmethod
     def dataset(self, job: Job) -> str | None:
@@ -50,6 +58,10 @@ class Kind(ABC):
 
     def network(self, job: Job) -> str | None:
         """The name of the owner's network that the job reads."""
+        return None
+
+    def previous(self, job: Job) -> str | None:
+        """The id of the owner's earlier job whose work the job takes over."""
         return None
 
     @abstractmethod

@@ -25,19 +25,16 @@ from fetfit.v1.job_pb2 import Job
 if TYPE_CHECKING:
     from fetfit.strategies.plan import Plan
 
-_DATASET, _OPTIONS = "job.extraction.dataset", "job.extraction.options"
+_FIELD = "job.extraction"
 _NEWS_SECONDS = 1.0
 
 
 class Extraction(Kind):
     def dataset(self, job: Job) -> str:
-        return resource_id(job.extraction.dataset, "datasets", _DATASET)
+        return resource_id(job.extraction.dataset, "datasets", f"{_FIELD}.dataset")
 
     def network(self, job: Job) -> str | None:
-        options = job.extraction.options
-        if not options.HasField("network") or options.network.content:
-            return None
-        return resource_id(f"networks/{options.network.name}", "networks", f"{_OPTIONS}.network.name")
+        return network_named(job.extraction.options, _FIELD)
 
     def check(self, inputs: Inputs) -> Job:
         plan = _plan(inputs)
@@ -54,11 +51,7 @@ class Extraction(Kind):
                 stages=[stage.name for stage in plan.stages],
             ),
         )
-        for _, value in seen.options.ListFields():
-            if isinstance(value, extraction_pb2.CardText | extraction_pb2.RecipeText):
-                value.text = ""
-            elif isinstance(value, extraction_pb2.NetworkFile):
-                value.content = b""
+        without_files(seen.options)
         return Job(extraction=seen)
 
     def run(self, inputs: Inputs, attempt: Attempt) -> tuple[Job, Mapping[str, bytes]]:
@@ -112,26 +105,60 @@ class _Watcher:
 def _plan(inputs: Inputs) -> "Plan":
     from fetfit.strategies.plan import plan_extraction
 
-    options, limits = options_of(inputs.job.extraction.options, _OPTIONS), inputs.settings.limits
-    if options.network and inputs.network:
-        stored = options.network.model_copy(update={"content": inputs.network})
-        options = options.model_copy(update={"network": stored})
-    measurements = read_dataset(inputs, options.model, "job.extraction")
+    options, limits = (
+        extraction_options(inputs, inputs.job.extraction.options, _FIELD),
+        inputs.settings.limits,
+    )
+    measurements = read_dataset(inputs, options.model, _FIELD)
     try:
         plan = plan_extraction(measurements, options, inputs.settings.verilog_a.get(options.model))
     except InputError as error:
-        raise as_refusal(error, _blamed(str(error), options)) from None
+        raise as_refusal(error, blamed(str(error), options, _FIELD)) from None
     trajectories = sum(stage.trajectories for stage in plan.stages if stage.parameters)
-    _limit(trajectories, limits.trajectories, "trajectories over all its stages", f"{_OPTIONS}.trajectories")
+    _limit(
+        trajectories,
+        limits.trajectories,
+        "trajectories over all its stages",
+        f"{_FIELD}.options.trajectories",
+    )
     return plan
 
 
-def read_dataset(inputs: Inputs, model: str, field: str) -> Measurements:
-    """The data of the job at `field`, if the server takes that much, and has this model."""
+def network_named(options: extraction_pb2.ExtractionOptions, field: str) -> str | None:
+    if not options.HasField("network") or options.network.content:
+        return None
+    return resource_id(f"networks/{options.network.name}", "networks", f"{field}.options.network.name")
+
+
+def without_files(options: extraction_pb2.ExtractionOptions) -> None:
+    """Clear what is too large to show with every listing of the job."""
+    for _, value in options.ListFields():
+        if isinstance(value, extraction_pb2.CardText | extraction_pb2.RecipeText):
+            value.text = ""
+        elif isinstance(value, extraction_pb2.NetworkFile):
+            value.content = b""
+
+
+def extraction_options(inputs: Inputs, message: extraction_pb2.ExtractionOptions, field: str) -> Options:
+    """The options of the job at `field`, with the stored network that they name."""
+    options = options_of(message, f"{field}.options")
+    _require_model(inputs, options.model, field)
+    if options.network and inputs.network:
+        stored = options.network.model_copy(update={"content": inputs.network})
+        return options.model_copy(update={"network": stored})
+    return options
+
+
+def _require_model(inputs: Inputs, model: str, field: str) -> None:
     # Checked here too, so that a model's name can never be taken for a path or a source on the server.
     if model not in (models := sorted({*model_names(), *inputs.settings.verilog_a})):
         message = f"There is no model {model!r}. Choose one of {', '.join(models)}."
         raise invalid_field(f"{field}.options.model", message)
+
+
+def read_dataset(inputs: Inputs, model: str, field: str) -> Measurements:
+    """The data of the job at `field`, if the server takes that much, and has this model."""
+    _require_model(inputs, model, field)
     try:
         measurements = read_files(inputs.files)
     except InputError as error:
@@ -146,7 +173,7 @@ def _limit(amount: int, limit: int, what: str, field: str) -> None:
         raise RefusalError(Reason.TOO_LARGE, message, field)
 
 
-def _blamed(message: str, options: Options) -> str:
+def blamed(message: str, options: Options, job: str) -> str:
     """The field at fault. A message starts with the file or the option that it is about."""
     starts = {
         "pinned": "--set",
@@ -158,4 +185,4 @@ def _blamed(message: str, options: Options) -> str:
         "recipe": options.recipe and options.recipe.file,
     }
     field = next((name for name, start in starts.items() if start and message.startswith(start)), None)
-    return f"{_OPTIONS}.{field}" if field else "job.extraction"
+    return f"{job}.options.{field}" if field else job

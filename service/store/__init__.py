@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Self
 
+from fetfit.service.store.campaigns import Campaigns
 from fetfit.service.store.database import Database
 from fetfit.service.store.datasets import Datasets
 from fetfit.service.store.jobs import Jobs
@@ -16,6 +17,7 @@ class Store:
 
     def __init__(self, url: str, clock: Callable[[], float] = time.time) -> None:
         self.database = Database(url, clock)
+        self.campaigns = Campaigns(self.database)
         self.datasets = Datasets(self.database)
         self.jobs = Jobs(self.database)
         self.networks = Networks(self.database)

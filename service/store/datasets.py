@@ -58,6 +58,20 @@ class Datasets:
             require_dataset(connection, owner, dataset)
             return [Part(*row) for row in connection.execute(query.order_by(dataset_parts.c.position))]
 
+    def outline(self, owner: str, dataset: str) -> list[str | None]:
+        """Each part's file name, by position."""
+        query = sa.select(dataset_parts.c.file_name).filter_by(dataset_id=dataset)
+        with self._database.read() as connection:
+            require_dataset(connection, owner, dataset)
+            return list(connection.scalars(query.order_by(dataset_parts.c.position)))
+
+    def content(self, dataset: str, position: int) -> bytes:
+        query = sa.select(dataset_parts.c.content).filter_by(dataset_id=dataset, position=position)
+        with self._database.read() as connection:
+            if (content := connection.scalar(query)) is None:
+                raise _not_found(dataset)
+        return bytes(content)
+
     def page(self, owner: str, size: int, before: int | None) -> tuple[list[Dataset], int | None]:
         with self._database.read() as connection:
             mine = [datasets.c.owner == owner, datasets.c.complete]

@@ -106,7 +106,7 @@ class Queue:
     def succeed(self, lease: Lease, outcome: Job, files: Mapping[str, bytes]) -> None:
         """`outcome` is merged into what clients see of the job."""
         with self._database.write(alone=bool(outcome.training.network.name)) as connection:
-            view = _view(_locked(connection, lease.held), outcome)
+            view = _view(locked(connection, lease.held), outcome)
             if (network := view.training.network).name:
                 keep_network(connection, lease.owner, network, files[ARTIFACT], self._database.now())
             for name, content in files.items():
@@ -120,7 +120,7 @@ class Queue:
 
     def fail(self, lease: Lease, failure: Failure) -> None:
         with self._database.write() as connection:
-            self._fail(connection, _locked(connection, lease.held), failure)
+            self._fail(connection, locked(connection, lease.held), failure)
 
     def release(self, lease: Lease, why: str) -> None:
         """Queue the job again, and hold nothing against it."""
@@ -131,7 +131,7 @@ class Queue:
     def interrupt(self, lease: Lease, why: str, attempts: int) -> Interruption:
         """Queue the job again, or fail it if that many attempts in a row are now lost."""
         with self._database.write() as connection:
-            return self._interrupt(connection, _locked(connection, lease.held), why, attempts)
+            return self._interrupt(connection, locked(connection, lease.held), why, attempts)
 
     def recover(self, attempts: int, dead_holder: str | None = None) -> list[Interruption]:
         """Interrupt the jobs whose leases have run out, and those of a holder that is known to be dead."""
@@ -187,7 +187,7 @@ def _next(connection: sa.Connection, kinds: Collection[str]) -> sa.Row[str, int,
     ).first()
 
 
-def _locked(connection: sa.Connection, held: sa.ColumnElement[bool]) -> sa.Row[Any]:
+def locked(connection: sa.Connection, held: sa.ColumnElement[bool]) -> sa.Row[Any]:
     row = connection.execute(jobs.select().where(held).with_for_update()).one_or_none()
     if row is None:
         raise LeaseLostError

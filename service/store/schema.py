@@ -129,3 +129,22 @@ network_files = sa.Table(
     ),
     sa.Column("content", sa.LargeBinary, nullable=False),
 )
+
+campaign_setups = sa.Table(
+    "campaign_setups",
+    metadata,
+    _part_of("job"),
+    # JSON of core.campaigns.journal.Setup.
+    sa.Column("content", sa.Text, nullable=False),
+)
+
+campaign_fits = sa.Table(
+    "campaign_fits",
+    metadata,
+    _part_of("job"),
+    sa.Column("position", sa.BigInteger, primary_key=True),
+    sa.Column("unit", sa.Text, nullable=False),
+    # JSON of core.campaigns.records.Fit.
+    sa.Column("content", sa.Text, nullable=False),
+    sa.Index(None, "job_id", "unit"),
+)

@@ -9,10 +9,10 @@ from fetfit.core.measurements import Device, Measurements
 from fetfit.core.models.model import Model, Parameter
 from fetfit.core.networks.training import TrainingOptions
 from fetfit.core.options import Options
+from fetfit.core.pins import read_varied
 from fetfit.core.recipes.choice import choose_recipe
 from fetfit.core.recipes.recipe import Recipe, Stage
 from fetfit.core.starts import Range
-from fetfit.core.units import spice_number
 from fetfit.strategies.neural import load_method, require_torch
 from fetfit.strategies.neural.method import Design
 from fetfit.strategies.plan import Plan, plan_recipe
@@ -85,19 +85,5 @@ def plan_training(like: Measurements, options: TrainingOptions, verilog_a: Path 
     shared = ("model", "card", "pinned", "seed", "floor", "vgs_min", "recipe")
     extraction = Options(**{name: getattr(options, name) for name in shared})
     model, recipe = choose_recipe(extraction, like.devices)
-    varied = dict(_varied(word) for text in options.vary for word in text.split(","))
+    varied = read_varied(options.vary)
     return method.design(Brief(options, like, verilog_a, extraction, model, recipe, varied))
-
-
-def _varied(text: str) -> tuple[str, tuple[float, float] | None]:
-    name, equals, span = (part.strip() for part in text.lower().partition("="))
-    try:
-        Stage(name="network", parameters=(name,))
-        if not equals:
-            return name, None
-        low, high = map(spice_number, span.split(":"))
-    except ValueError:
-        raise InputError(f"--vary {text}: write NAME or NAME=LOW:HIGH, as in --vary eot=0.7n:1.1n.") from None
-    if not low < high:
-        raise InputError(f"--vary {text}: give the low end first, and a higher one after it.")
-    return name, (low, high)

@@ -1,0 +1,83 @@
+"""The job that fits every device of a dataset."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+from fetfit.core.campaigns.options import CampaignEvent, CampaignOptions, Phase
+from fetfit.core.exceptions import InputError
+from fetfit.core.progress import StageFinished, StageStarted
+from fetfit.service.errors import as_refusal
+from fetfit.service.kinds.base import Attempt, Inputs, Kind
+from fetfit.service.kinds.extraction import blamed, extraction_options, network_named, without_files
+from fetfit.service.messages import event_message, to_message
+from fetfit.service.names import resource_id
+from fetfit.v1 import campaign_pb2
+from fetfit.v1.job_pb2 import Job, JobEvent
+
+if TYPE_CHECKING:
+    from fetfit.strategies.campaign.planning import Brief
+
+_FIELD = "job.campaign"
+
+
+class Campaign(Kind):
+    streamed = True
+
+    def dataset(self, job: Job) -> str:
+        return resource_id(job.campaign.dataset, "datasets", f"{_FIELD}.dataset")
+
+    def network(self, job: Job) -> str | None:
+        return network_named(job.campaign.options, _FIELD)
+
+    def previous(self, job: Job) -> str | None:
+        name = job.campaign.previous_job
+        return resource_id(name, "jobs", f"{_FIELD}.previous_job") if name else None
+
+    def check(self, inputs: Inputs) -> Job:
+        _brief(inputs)
+        seen = Job(campaign=inputs.job.campaign)
+        seen.campaign.ClearField("result")
+        without_files(seen.campaign.options)
+        return seen
+
+    def run(self, inputs: Inputs, attempt: Attempt) -> tuple[Job, Mapping[str, bytes]]:
+        from fetfit.workers.campaign.run import run_campaign
+
+        def watch(event: CampaignEvent) -> None:
+            """The journal tells of each tally, in the transaction that stores its fits."""
+            if isinstance(event, Phase):
+                attempt.record(to_message(JobEvent, {"campaign_phase": asdict(event)}))
+            elif isinstance(event, StageStarted | StageFinished):
+                attempt.record(event_message(event))
+
+        outputs = run_campaign(
+            _brief(inputs), inputs.streams, attempt.journal(), attempt.pool, watch, attempt.stop
+        )
+        result = outputs.result
+        values = result.model_dump() | {
+            "quality": f"QUALITY_{result.quality.upper()}",
+            "device_count": result.counts.devices,
+            "failed_count": result.counts.failed,
+        }
+        found = campaign_pb2.Campaign(result=to_message(campaign_pb2.CampaignResult, values))
+        return Job(campaign=found), outputs.files()
+
+
+def _brief(inputs: Inputs) -> "Brief":
+    from fetfit.strategies.campaign.planning import brief_campaign
+
+    asked = inputs.job.campaign
+    extraction = extraction_options(inputs, asked.options, _FIELD)
+    try:
+        sigma = {"sigma": asked.sigma} if asked.HasField("sigma") else {}
+        options = CampaignOptions.checked(
+            extraction=extraction, vary=list(asked.vary), retry_failed=asked.retry_failed, **sigma
+        )
+        return brief_campaign(options, inputs.settings.verilog_a.get(extraction.model))
+    except InputError as error:
+        own = {"vary": "--vary", "sigma": "Options: sigma"}
+        field = next(
+            (f"{_FIELD}.{name}" for name, start in own.items() if str(error).startswith(start)), None
+        )
+        raise as_refusal(error, field or blamed(str(error), extraction, _FIELD)) from None

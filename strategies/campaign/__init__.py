@@ -1,0 +1,1 @@
+"""Fitting many devices from one nominal card."""

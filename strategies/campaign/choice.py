@@ -1,0 +1,161 @@
+"""Which parameters to vary: the few that explain how the devices differ, and that can be told apart."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fetfit.core.arrays import Floats, Mask
+from fetfit.core.campaigns.records import Geometry
+from fetfit.core.exceptions import InputError
+from fetfit.core.measurements import Curve
+from fetfit.strategies.campaign.fitting import Terms, best_descent, open_problem
+
+MOST_PARAMETERS = 8
+_MOST_INFLATION = 400.0
+"""Of a parameter's variance, by the others: at least 5 % of its effect on the curves is its own."""
+_LEAST_GAIN, _SIGNIFICANT = 0.05, 9.0
+"""A parameter must remove this share of the squared misfit, and this many times what it would remove of noise."""
+_UNUSUAL = 3.0
+"""How many times more a parameter must gain if it is not one of the model's usual ones."""
+_EXACT = 1e-6
+"""The squared misfit under which nothing more is worth a parameter."""
+_STRAY = 5.0
+"""A device with this multiple of the median cost has no say."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """One device's residuals around its best fit so far, as a linear function of every candidate."""
+
+    layout: Hashable
+    """The same for devices of one geometry that were measured at the same biases."""
+    counted: Mask
+    cost: float
+    residuals: Floats
+    offset: Floats
+    """Of the fit from the nominal card, in the unit cube."""
+    jacobian: Floats
+
+
+def tangent(terms: Terms, varied: Sequence[str], curves: Sequence[Curve]) -> Tangent | None:
+    """Fit `varied`, then take the slopes of all the parameters of `terms`. None if the device does not simulate."""
+    with open_problem(terms, curves, varied) as problem:
+        descent = best_descent(terms, problem)
+    if descent is None:
+        return None
+    ranges = terms.variation.ranges
+    values = dict(zip(varied, problem.space.values(descent.point).tolist(), strict=True))
+    with open_problem(terms, curves, list(ranges)) as problem:
+        point = problem.space.point(np.array([values.get(name, r.start) for name, r in ranges.items()]))
+        residuals = problem.residuals(point[None])[0]
+        jacobian = problem.jacobian(point, residuals)
+    if not np.isfinite(residuals).all():
+        return None
+    biases = (np.concatenate([curve.bias for curve in curves]).round(2) + 0.0).tobytes()
+    device = curves[0].device
+    layout = Geometry.of(device)[:3], biases
+    counted = np.concatenate([terms.selection.counted(curve) for curve in curves])
+    return Tangent(layout, counted, descent.cost, residuals, point - problem.space.anchor, jacobian)
+
+
+def choose(
+    tangents: Sequence[Tangent], names: Sequence[str], usual: Sequence[str], anchor: Floats
+) -> list[str]:
+    """The best subset that adding, dropping and swapping single parameters leads to. It is never empty."""
+    limit = _STRAY * max(float(np.median([found.cost for found in tangents])), 0.01)
+    judge = _Judge([found for found in tangents if found.cost <= limit], anchor)
+    price = max(_LEAST_GAIN, _SIGNIFICANT / float(np.median([len(found.residuals) for found in tangents])))
+    prices = [price if name in usual else _UNUSUAL * price for name in names]
+
+    def score(subset: tuple[int, ...]) -> float:
+        return judge.misfit(subset) + sum(prices[k] for k in subset)
+
+    best: tuple[int, ...] = min(((k,) for k in range(len(names))), key=score)
+    while score(nearby := min(_neighbours(best, len(names)), key=score, default=best)) < score(best) - 1e-9:
+        best = nearby
+    return [names[k] for k in best]
+
+
+def _neighbours(subset: tuple[int, ...], count: int) -> Iterator[tuple[int, ...]]:
+    others = [k for k in range(count) if k not in subset]
+    smaller = [tuple(k for k in subset if k != gone) for gone in subset]
+    yield from (rest for rest in smaller if rest)
+    for rest in [*smaller, subset] if len(subset) < MOST_PARAMETERS else smaller:
+        yield from (tuple(sorted((*rest, k))) for k in others)
+
+
+class _Judge:
+    def __init__(self, tangents: Sequence[Tangent], anchor: Floats) -> None:
+        self._anchor = anchor
+        self._grams = np.array([found.jacobian.T @ found.jacobian for found in tangents])
+        whole = [found.jacobian @ found.offset - found.residuals for found in tangents]
+        own = _own_parts(tangents)
+        self._sizes = np.array([wanted @ wanted for wanted in own])
+        self._pulls = np.array(
+            [
+                found.jacobian.T @ np.column_stack(pair)
+                for found, *pair in zip(tangents, own, whole, strict=True)
+            ]
+        )
+
+    def misfit(self, subset: tuple[int, ...]) -> float:
+        """The mean logarithm of the squared misfit that these parameters leave. Infinite if they are too alike."""
+        grams, pulls = self._grams[:, *np.ix_(subset, subset)], self._pulls[:, subset]
+        inverses, scales = _inverses(grams)
+        if _inflations(inverses).max() > _MOST_INFLATION:
+            return np.inf
+        steps = inverses / scales @ pulls
+        left = np.maximum(self._sizes - np.sum(steps[..., 0] * pulls[..., 0], axis=1), 0)
+        # A parameter that would have to leave its bounds is standing in for something else.
+        ends = self._anchor[list(subset)] + steps[..., 1]
+        outside = np.mean((ends < 0) | (ends > 1), axis=0).sum()
+        return float(np.mean(np.log(left + _EXACT)) + outside)
+
+
+def _own_parts(tangents: Sequence[Tangent]) -> list[Floats]:
+    """What each device asks of the parameters, less what all its repeats ask: the nominal card's own misfit."""
+    groups: dict[Hashable, list[Tangent]] = {}
+    for found in tangents:
+        groups.setdefault(found.layout, []).append(found)
+    shared: Mapping[Hashable, tuple[Floats, Floats]] = {
+        layout: _shared(group) for layout, group in groups.items()
+    }
+    return [
+        found.jacobian @ (found.offset - offset) - (found.residuals - residuals[found.counted])
+        for found in tangents
+        for offset, residuals in [shared[found.layout]]
+    ]
+
+
+def _shared(group: Sequence[Tangent]) -> tuple[Floats, Floats]:
+    total, counts = np.zeros(len(group[0].counted)), np.sum([found.counted for found in group], axis=0)
+    if len(group) == 1:
+        return np.zeros_like(group[0].offset), total
+    for found in group:
+        total[found.counted] += found.residuals
+    return np.mean([found.offset for found in group], axis=0), total / np.maximum(counts, 1)
+
+
+def doubts(tangents: Sequence[Tangent], names: Sequence[str]) -> list[str]:
+    """Notes on parameters that the user chose. Raises InputError for one that has no effect."""
+    grams = np.array([found.jacobian.T @ found.jacobian for found in tangents])
+    for name, size in zip(names, np.diagonal(grams, axis1=1, axis2=2).max(axis=0), strict=True):
+        if size < _EXACT**2:
+            raise InputError(f"--vary {name}: {name} has no effect on these curves. Leave it out.")
+    inflations = _inflations(_inverses(grams)[0])
+    alike = [name for name, inflation in zip(names, inflations, strict=True) if inflation > _MOST_INFLATION]
+    sentence = "The curves hardly tell {} apart, so their spreads are wider than the devices'. Vary fewer."
+    return [sentence.format(", ".join(alike))] if alike else []
+
+
+def _inverses(grams: Floats) -> tuple[Floats, Floats]:
+    """Those of the correlation matrices, and what to divide them by for those of the Gram matrices."""
+    norms = np.sqrt(np.diagonal(grams, axis1=1, axis2=2)) + 1e-12
+    scales = norms[:, :, None] * norms[:, None, :]
+    return np.linalg.inv(grams / scales + 1e-9 * np.eye(grams.shape[1])), scales
+
+
+def _inflations(inverses: Floats) -> Floats:
+    inflations: Floats = np.median(np.diagonal(inverses, axis1=1, axis2=2), axis=0)
+    return inflations

@@ -1,0 +1,227 @@
+"""A whole campaign: read, settle, fit, conclude. Run again, it does only what its journal lacks."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from fetfit.core.campaigns.bundles import Inventory, Survey, Unit, survey, take_inventory
+from fetfit.core.campaigns.conclusion import CampaignOutputs, conclude_campaign
+from fetfit.core.campaigns.journal import Journal, Setup
+from fetfit.core.campaigns.options import CampaignWatcher, Phase, Tally
+from fetfit.core.campaigns.records import Fit, Geometry, Population
+from fetfit.core.campaigns.staging import Parcel, Staging
+from fetfit.core.exceptions import InputError
+from fetfit.core.measurements import Curve, Measurements
+from fetfit.core.readers.files import Stream
+from fetfit.strategies.campaign.fitting import Terms
+from fetfit.strategies.campaign.planning import Brief, Sample, median_devices
+from fetfit.strategies.plan import Plan, plan_extraction
+from fetfit.workers.campaign.batches import Batches
+from fetfit.workers.campaign.fits import Fits, Task
+from fetfit.workers.campaign.setup import draw_sample, read_units, settle
+from fetfit.workers.pool import Pool
+
+_KEEP_SECONDS = 1.0
+"""Results are stored this often, in one transaction however many workers there are."""
+_RATE_SECONDS = 30.0
+
+
+def run_campaign(
+    brief: Brief,
+    data: Sequence[Stream],
+    journal: Journal,
+    pool: Pool,
+    watcher: CampaignWatcher = lambda _: None,
+    cancel: threading.Event | None = None,
+) -> CampaignOutputs:
+    """The results depend on the data and the options alone: not on the workers, nor on any interruption."""
+    began, setup = time.perf_counter(), journal.setup()
+    fits: dict[str, list[Fit]] = {}
+    for key, fit in journal.fits():
+        fits.setdefault(key, []).append(fit)
+    if setup and fits and setup.options != brief.options.digest:
+        raise InputError(
+            f"{journal.name}: holds a campaign with another card or other options. {journal.cure}"
+        )
+    pool.warm(2)
+    watcher(Phase("Reading the data"))
+    with Staging(data) as staging:
+        run = _Run(
+            brief, staging, _inventory(staging, pool, watcher, cancel), journal, pool, watcher, cancel, fits
+        )
+        setup = run.resume(setup) if setup and fits else run.begin()
+        terms = brief.terms(setup)
+        watcher(Phase(f"Varying {', '.join(setup.ranges)}", lasting=True))
+        run.fit(terms)
+        watcher(Phase("Working out the statistics, and trying the library"))
+        ordered, typical = run.ordered(), run.typical(terms)
+    notes, options = (*run.inventory.notes, *setup.notes), brief.options
+    seconds = time.perf_counter() - began
+    population = Population(
+        terms.variation, terms.selection, ordered, typical, notes, options.extraction.seed, seconds
+    )
+    outputs: CampaignOutputs = pool.map(_conclude, [(population, options.sigma)], cancel=cancel)[0]
+    return outputs
+
+
+def _inventory(
+    staging: Staging, pool: Pool, watcher: CampaignWatcher, cancel: threading.Event | None
+) -> Inventory:
+    def lost(parcel: Parcel) -> Survey:
+        return Survey(
+            error=f"{parcel.files[0].name}: every worker that read it died. Split it, or leave it out."
+        )
+
+    surveys = [Survey(error=entry.error) for entry in staging.entries]
+    numbers = [number for number, entry in enumerate(staging.entries) if not entry.error]
+    for number, found in Batches(pool, survey, (), lambda k: staging.parcel([k]), lost).run(numbers, cancel):
+        surveys[number] = found
+    inventory = take_inventory(staging, surveys)
+    if not inventory.units:
+        errors = [fit.reason for _, fit in inventory.unreadable.values()] or inventory.notes
+        others = " No other file holds a curve either." if surveys[1:] else ""
+        raise InputError(
+            f"{errors[0]}{others}" if errors else "No data file was given. Name a folder of them."
+        )
+    watcher(Phase(f"Found {sum(unit.devices for unit in inventory.units):,} devices", lasting=True))
+    return inventory
+
+
+@dataclass
+class _Run:
+    brief: Brief
+    staging: Staging
+    inventory: Inventory
+    journal: Journal
+    pool: Pool
+    watcher: CampaignWatcher
+    cancel: threading.Event | None
+    fits: dict[str, list[Fit]]
+    sample: Sample | None = None
+
+    def begin(self) -> Setup:
+        setup = settle(self.brief, self._sample(), self.pool, self.watcher, self.cancel)
+        self._network_plan()
+        self.journal.begin(setup)
+        return setup
+
+    def resume(self, setup: Setup) -> Setup:
+        """Forget the fits whose data has changed, and on request the failed ones."""
+        current = {unit.key for unit in self.inventory.units}
+        if current.isdisjoint(self.fits):
+            if self.fits.keys() <= self.inventory.unreadable.keys():
+                return setup
+            raise InputError(f"{self.journal.name}: holds a campaign of other data. {self.journal.cure}")
+        current |= self.inventory.unreadable.keys()
+        retry = self.brief.options.retry_failed
+        stale = [
+            k for k, own in self.fits.items() if k not in current or (retry and any(f.reason for f in own))
+        ]
+        self.journal.drop(stale)
+        for key in stale:
+            del self.fits[key]
+        self.watcher(Phase(f"{sum(map(len, self.fits.values())):,} are done already", lasting=True))
+        return setup
+
+    def fit(self, terms: Terms) -> None:
+        units = self.inventory.units
+        left = [number for number, unit in enumerate(units) if unit.key not in self.fits]
+        batches = Fits(self.pool, terms, self._network_plan() if left else None, self._task)
+        ledger = _Ledger(self.journal, self.watcher, self.fits, sum(units[number].devices for number in left))
+        for key, (_, fit) in self.inventory.unreadable.items():
+            if key not in self.fits:
+                ledger.add(key, [fit], 0)
+        try:
+            for number, outcome in batches.run(left, self.cancel):
+                ledger.worker_seconds = batches.worker_seconds
+                ledger.simulator_seconds += outcome.simulator_seconds
+                ledger.add(units[number].key, outcome.fits, units[number].devices)
+        except KeyboardInterrupt:
+            ledger.keep()
+            raise
+        ledger.keep()
+
+    def ordered(self) -> list[Fit]:
+        """In the order of the data, and each under a name of its own."""
+        places = {key: (number, 0) for key, (number, _) in self.inventory.unreadable.items()}
+        places |= {unit.key: (unit.pieces[0], unit.part) for unit in self.inventory.units}
+        named: dict[str, Fit] = {}
+        for fit in (fit for key in sorted(places, key=places.__getitem__) for fit in self.fits[key]):
+            name = f"{fit.device} #{len(named) + 1}" if fit.device in named else fit.device
+            named[name] = fit if name == fit.device else fit.model_copy(update={"device": name})
+        if all(fit.reason for fit in named.values()):
+            raise InputError(f"No device could be fitted. {next(iter(named.values())).reason}")
+        return list(named.values())
+
+    def typical(self, terms: Terms) -> tuple[Curve, ...]:
+        good = [(unit, fit) for unit in self.inventory.units for fit in self.fits[unit.key] if not fit.reason]
+        middles = [
+            good[k] for k in median_devices([(Geometry.of(f), f.measured) for _, f in good if f.measured])
+        ]
+        readings = read_units(self.staging, [unit for unit, _ in middles], self.pool, self.cancel)
+        return tuple(
+            curve
+            for (_, fit), data in zip(middles, readings, strict=True)
+            if isinstance(data, Measurements)
+            for device, curves in data.by_device().items()
+            if device.name == fit.device
+            for curve in terms.complete(curves)
+        )
+
+    def _task(self, number: int) -> Task:
+        unit: Unit = self.inventory.units[number]
+        return Task(unit, self.staging.parcel(unit.pieces), self.staging.entries[unit.pieces[0]].name)
+
+    def _sample(self) -> Sample:
+        if self.sample is None:
+            self.sample = draw_sample(self.brief, self.staging, self.inventory.units, self.pool, self.cancel)
+        return self.sample
+
+    def _network_plan(self) -> Plan | None:
+        """Raises InputError if the network is not for the median device."""
+        if self.brief.network is None:
+            return None
+        middle = self._sample().middle
+        curves = next(iter(middle.measurements.by_device().values()))
+        changes = {"card": None, "strategy": "inverse", "floor": middle.selection.floor}
+        options = self.brief.options.extraction.model_copy(update=changes)
+        return plan_extraction(Measurements(tuple(curves)), options, self.brief.verilog_a)
+
+
+class _Ledger:
+    """Gathers fits, and now and then stores them and tells the watcher."""
+
+    def __init__(
+        self, journal: Journal, watcher: CampaignWatcher, fits: dict[str, list[Fit]], left: int
+    ) -> None:
+        self._journal, self._watcher, self._fits, self._left = journal, watcher, fits, left
+        self._done = sum(map(len, fits.values()))
+        self._failed = sum(bool(fit.reason) for own in fits.values() for fit in own)
+        self._new: dict[str, list[Fit]] = {}
+        self._history = deque([(time.monotonic(), left)])
+        self.worker_seconds = self.simulator_seconds = 0.0
+
+    def add(self, key: str, fits: list[Fit], expected: int) -> None:
+        self._fits[key] = self._new[key] = fits
+        self._done, self._left = self._done + len(fits), self._left - expected
+        self._failed += sum(bool(fit.reason) for fit in fits)
+        if time.monotonic() - self._history[-1][0] >= _KEEP_SECONDS:
+            self.keep()
+
+    def keep(self) -> None:
+        now, history = time.monotonic(), self._history
+        while len(history) > 1 and now - history[1][0] > _RATE_SECONDS:
+            history.popleft()
+        rate = (history[0][1] - self._left) / max(now - history[0][0], 1e-3)
+        history.append((now, self._left))
+        total = self._done + self._left
+        tally = Tally(self._done, self._failed, total, rate, self.worker_seconds, self.simulator_seconds)
+        self._journal.keep(self._new, tally)
+        self._new = {}
+        self._watcher(tally)
+
+
+def _conclude(population: Population, sigma: float) -> Iterator[CampaignOutputs]:
+    yield conclude_campaign(population, sigma)
