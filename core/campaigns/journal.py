@@ -7,18 +7,19 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal, Protocol, Self
 
+from pydantic import BaseModel
+
 from fetfit.core.campaigns.options import Tally
 from fetfit.core.campaigns.records import Fit
 from fetfit.core.exceptions import FetfitError, InputError
 from fetfit.core.measurements import Polarity
-from fetfit.core.result import Record
 from fetfit.core.starts import Range
 
 FILE_NAME = "campaign.sqlite"
 _FORMAT = 1
 
 
-class Setup(Record):
+class Setup(BaseModel):
     """What is settled once, from a sample, and holds for every device."""
 
     format: Literal[1] = 1

@@ -14,8 +14,10 @@ from fetfit.strategies.campaign.fitting import Terms, best_descent, open_problem
 MOST_PARAMETERS = 8
 _MOST_INFLATION = 400.0
 """Of a parameter's variance, by the others: at least 5 % of its effect on the curves is its own."""
-_LEAST_GAIN, _SIGNIFICANT = 0.05, 9.0
-"""A parameter must remove this share of the squared misfit, and this many times what it would remove of noise."""
+_SIGNIFICANT = 4.0
+"""A parameter must remove this many times the share of the squared misfit that it would remove by chance..."""
+_LEAST_GAIN, _MOST_GAIN = 0.02, 0.25
+"""...kept within these."""
 _UNUSUAL = 3.0
 """How many times more a parameter must gain if it is not one of the model's usual ones."""
 _EXACT = 1e-6
@@ -65,7 +67,7 @@ def choose(
     """The best subset that adding, dropping and swapping single parameters leads to. It is never empty."""
     limit = _STRAY * max(float(np.median([found.cost for found in tangents])), 0.01)
     judge = _Judge([found for found in tangents if found.cost <= limit], anchor)
-    price = max(_LEAST_GAIN, _SIGNIFICANT / float(np.median([len(found.residuals) for found in tangents])))
+    price = float(np.clip(_SIGNIFICANT / judge.independent_points, _LEAST_GAIN, _MOST_GAIN))
     prices = [price if name in usual else _UNUSUAL * price for name in names]
 
     def score(subset: tuple[int, ...]) -> float:
@@ -90,7 +92,15 @@ class _Judge:
         self._anchor = anchor
         self._grams = np.array([found.jacobian.T @ found.jacobian for found in tangents])
         whole = [found.jacobian @ found.offset - found.residuals for found in tangents]
-        own = _own_parts(tangents)
+        parts = _own_parts(tangents)
+        own = [wanted for wanted, _ in parts]
+        left = [
+            wanted - found.jacobian @ offset for found, (wanted, offset) in zip(tangents, parts, strict=True)
+        ]
+        # Where misfit is systematic, neighbouring points repeat one error.
+        repetition = np.clip([(r[1:] @ r[:-1]) / (r @ r + _EXACT**2) for r in left], 0, 1)
+        counts = np.array([len(r) for r in left]) * (1 - repetition) / (1 + repetition)
+        self.independent_points = max(float(np.median(counts)), 1.0)
         self._sizes = np.array([wanted @ wanted for wanted in own])
         self._pulls = np.array(
             [
@@ -113,8 +123,8 @@ class _Judge:
         return float(np.mean(np.log(left + _EXACT)) + outside)
 
 
-def _own_parts(tangents: Sequence[Tangent]) -> list[Floats]:
-    """What each device asks of the parameters, less what all its repeats ask: the nominal card's own misfit."""
+def _own_parts(tangents: Sequence[Tangent]) -> list[tuple[Floats, Floats]]:
+    """What each device asks of the parameters, and its offset, both less the nominal card's own misfit to its repeats."""
     groups: dict[Hashable, list[Tangent]] = {}
     for found in tangents:
         groups.setdefault(found.layout, []).append(found)
@@ -122,7 +132,10 @@ def _own_parts(tangents: Sequence[Tangent]) -> list[Floats]:
         layout: _shared(group) for layout, group in groups.items()
     }
     return [
-        found.jacobian @ (found.offset - offset) - (found.residuals - residuals[found.counted])
+        (
+            found.jacobian @ (found.offset - offset) - found.residuals + residuals[found.counted],
+            found.offset - offset,
+        )
         for found in tangents
         for offset, residuals in [shared[found.layout]]
     ]

@@ -1,6 +1,5 @@
 import re
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
@@ -25,9 +24,14 @@ SYNTAXES = ("ngspice", "hspice", "spectre")
 @pytest.fixture(autouse=True, scope="module")
 def _install_once():
     """Checking BSIM-CMG's source for changes takes far longer than reading a card."""
-    once = cache(lambda name, device: install(load_model(name).model_copy(update={"device": device})))
+    installed = {}
+
+    def once(model, _):
+        key = model.name, model.device
+        return installed.get(key) or installed.setdefault(key, install(model))
+
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("fetfit.core.cards.identify.install", lambda model, _: once(model.name, model.device))
+        patch.setattr("fetfit.core.cards.identify.install", once)
         yield
 
 
