@@ -16,6 +16,7 @@ from fetfit._cli.extract import extract
 from fetfit._cli.init import init
 from fetfit._cli.inspect import inspect
 from fetfit._cli.jobs import jobs
+from fetfit._cli.library import library
 from fetfit._cli.networks import networks
 from fetfit._cli.recipe import recipe
 from fetfit._cli.serve import serve
@@ -30,6 +31,7 @@ app = typer.Typer(
 for command in (extract, inspect, init, verify, check, simulate, convert, recipe, doctor):
     app.command()(command)
 app.command()(campaign)
+app.command()(library)
 app.command()(train)
 app.command()(networks)
 app.command()(serve)
