@@ -67,7 +67,12 @@ def _check(network: Network, card: Card, names: Sequence[str], sweeps: Sequence[
         if sweep.quantity != "id":
             raise InputError(f"{network.name}: a surrogate gives drain current, and no {sweep.quantity}.")
     fixed, ranges = network.about.settings["fixed"], network.about.ranges
-    changed = [n for n, value in fixed.items() if not math.isclose(card.parameters.get(n, value), value)]
+    followers = {name for name, p in card.model.parameters.items() if p.follows in ranges} - fixed.keys()
+    changed = [
+        name
+        for name, value in card.parameters.items()
+        if name not in followers and not math.isclose(value, fixed.get(name, math.nan), rel_tol=1e-6)
+    ]
     if unknown := [name for name in (*names, *changed) if name not in ranges]:
         raise InputError(
             f"{network.name}: this network knows {unknown[0]} only at its nominal value. "
