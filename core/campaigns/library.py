@@ -24,6 +24,8 @@ MONTE_CARLO = {
 _SPEEDS = {"t": 0, "s": -1, "f": 1}
 _WORDS = {"t": "typical", "s": "slow", "f": "fast"}
 _MOST_SIGMA = 10.0
+_NODES = {"d": "drain", "g": "gate", "s": "source", "b": "body"}
+"""Spelt out, since `d` is also an instance parameter."""
 _INNER = "own"
 """The name of an instance's own card."""
 
@@ -86,7 +88,7 @@ def _heading(designs: Sequence[Design], sigma: float) -> Iterator[str]:
         if design.terms:
             yield f"  Its corners hold global variation and the mismatch of {reference}."
         if design.terms and not design.separated:
-            yield "  Its data could not tell the two apart: mc_global takes all as global, mc and mc_local all as mismatch."
+            yield "  Its data could not tell the two apart: mc_global takes all as global, and mc all as mismatch."
         if design.model.module:
             yield f"  Load its model first, in .control: pre_osdi {design.model.name}.osdi"
 
@@ -155,10 +157,17 @@ def _subcircuit(design: Design, card: str, inside: Sequence[str]) -> list[str]:
     passed = [f"{name}={{{name}}}" for name in design.instance if name != "contact"]
 
     def instance(terminals: Sequence[str]) -> str:
-        return " ".join(["m1" if model.module is None else "n1", *terminals, card, *passed])
+        return " ".join(
+            ["m1" if model.module is None else "n1", *(_NODES.get(t, "0") for t in terminals), card, *passed]
+        )
 
     body = [instance(model.terminals)]
     if model.contacted and "contact" in design.instance:
         body = [".if (contact > 0)", instance(model.contacted), ".else", *body, ".endif"]
     defaults = " ".join(f"{name}={number(value)}" for name, value in design.instance.items())
-    return [f".subckt {design.name} d g s b {defaults}", *inside, *body, f".ends {design.name}"]
+    return [
+        f".subckt {design.name} {' '.join(_NODES.values())} {defaults}",
+        *inside,
+        *body,
+        f".ends {design.name}",
+    ]

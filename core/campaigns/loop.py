@@ -34,9 +34,9 @@ def corners_of(
     """Those of the kth device of a library."""
     design, corners = designs[k], []
     for name in corner_names(designs):
-        figures = None
+        figures, section = None, section_of(text, name)
         if design.probes:
-            (figures,) = sample_library(section_of(text, name), design, osdi, design.reference, design.probes)
+            (figures,) = sample_library(section, design, osdi, design.reference, design.probes)
         corners.append(Corner(name=name, values=corner_values(design, name[k], sigma), figures=figures))
     return corners
 

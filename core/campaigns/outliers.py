@@ -16,7 +16,7 @@ _FALSE_ALARM = 0.002
 _LEAST_SIGMAS = 5.0
 _MAD_TO_SIGMA, _MAD_EFFICIENCY = 1.4826, 0.37
 _OWN_SCALE = 20
-"""A geometry with so many residuals has a scale of its own."""
+"""A geometry with so many degrees of freedom has a scale of its own."""
 _MOST_SHARE = 0.1
 """More than this are a second population, and so part of the spread."""
 _ERROR_FACTOR = 5.0
@@ -65,22 +65,26 @@ def _misfits(sample: Sample) -> _Found:
 
 def _far(sample: Sample, values: Floats, groups: Indices, whose: str, least: int = 2) -> list[_Found]:
     """Far in one parameter, and far in the parameters together."""
-    residuals, freedom = np.zeros_like(values), np.zeros(len(values))
+    residuals, gaps, freedom = np.zeros_like(values), np.zeros_like(values), np.zeros(len(values))
+    shuffle = np.random.default_rng(0).permutation
     for rows in members(groups):
         if len(rows) >= least:
-            # About the median of a few, the residuals understate the spread.
-            residuals[rows] = (values[rows] - np.median(values[rows], axis=0)) / (1 - 0.8 / len(rows))
+            residuals[rows] = values[rows] - np.median(values[rows], axis=0)
+        if len(rows) > 1:
+            # Residuals about the median of a few understate the spread. The gaps within random pairs do not.
+            ring = shuffle(rows)
+            gaps[ring] = (values[ring] - values[np.roll(ring, 1)]) / np.sqrt(2)
             freedom[rows] = 1 - 1 / len(rows)
     if freedom.sum() < 3.5 or not sample.names:
         return []
     root_area = np.sqrt(sample.layout.area)[:, None]
     # A rare geometry borrows the others' scale, with or without the area law, whichever is the wider.
-    scale = np.maximum(_scale(residuals), _scale(residuals * root_area) / root_area)
+    scale = np.maximum(_scale(gaps), _scale(gaps * root_area) / root_area)
     limit = np.full(len(values), _limit(freedom.sum(), values.size))
     joint: _Found = {}
     for rows in members(sample.layout.geometry):
         if freedom[rows].sum() >= _OWN_SCALE:
-            scale[rows], limit[rows] = _scale(residuals[rows]), _limit(freedom[rows].sum(), values.size)
+            scale[rows], limit[rows] = _scale(gaps[rows]), _limit(freedom[rows].sum(), values.size)
             if least == 2:
                 joint |= _jointly_far(residuals[rows] / scale[rows], rows, len(values))
     z = residuals / scale
@@ -93,9 +97,9 @@ def _far(sample: Sample, values: Floats, groups: Indices, whose: str, least: int
     return [single, joint]
 
 
-def _scale(residuals: Floats) -> Floats:
-    """A robust standard deviation; infinite for no spread. Zeros are medians, or ties at a bound."""
-    columns = (abs(column[column != 0]) for column in residuals.T)
+def _scale(gaps: Floats) -> Floats:
+    """A robust standard deviation; infinite for no spread. Zeros are lone devices, or ties at a bound."""
+    columns = (abs(column[column != 0]) for column in gaps.T)
     return np.array([_MAD_TO_SIGMA * np.median(column) if len(column) > 2 else np.inf for column in columns])
 
 

@@ -30,6 +30,12 @@ _GIVE_UP = 5
 """So many runs that fail before any succeeds."""
 
 
+class _Probed(Curve):
+    def held(self, column: int) -> float:
+        """Without the median that measured biases need, which would take longer than ngspice."""
+        return float(self.bias[len(self) // 2, column])
+
+
 def section_of(text: str, section: str) -> str:
     """What `.lib FILE SECTION` takes from the file."""
     return text.partition(f"\n.lib {section}\n")[2].partition(f"\n.endl {section}\n")[0]
@@ -68,7 +74,9 @@ def sample_library(
                     break  # A failed analysis can leave ngspice in any state.
                 for row in currents.reshape(instances, -1)[:, wanted]:
                     parts = zip(probes, tables, np.split(row, cuts), strict=True)
-                    found.append(figures_of([Curve(device, p.kind, t, v) for p, t, v in parts], design.floor))
+                    found.append(
+                        figures_of([_Probed(device, p.kind, t, v) for p, t, v in parts], design.floor)
+                    )
         if not any(found) and len(found) >= min(runs, _GIVE_UP) * instances:
             raise FetfitError(f"ngspice does not simulate it. {complaint(log)}".strip())
     return found

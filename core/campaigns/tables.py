@@ -49,8 +49,7 @@ def device_columns(population: Population, outliers: Mapping[str, str]) -> dict[
         add(name, _numbers(getattr(fit, name) for fit in fits))
     for name in dict.fromkeys(name for fit in fits for name in fit.instance):
         add(name, _numbers(fit.instance.get(name) for fit in fits))
-    for name in varied:
-        columns[name] = _numbers(None if fit.reason else fit.values.get(name) for fit in fits)
+    columns |= {n: _numbers(None if fit.reason else fit.values.get(n) for fit in fits) for n in varied}
     for name in varied:
         add(f"sigma_{name}", _numbers(fit.sigmas.get(name) for fit in fits))
     add("at_bound", [" ".join(fit.at_bound) for fit in fits])

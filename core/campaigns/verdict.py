@@ -109,7 +109,7 @@ def _parameter_warnings(result: CampaignResult) -> Iterator[str]:
     if odd := [p.name for p in varying if p.normal is False]:
         yield f"The library is normal, but the spread of {', '.join(odd)} is not: its tails will differ."
     if (counts := result.counts).outliers > max(_OFTEN * counts.fitted / 2, 1):
-        yield f"The library leaves out {_count(counts.outliers, 'outlier')}. See in devices.csv that none is real variation."
+        yield f"The library leaves out {_count(counts.outliers, 'outlier')}. Check that they are faults."
 
 
 def _loop_warnings(loop: Loop, several: bool) -> Iterator[str]:
