@@ -52,6 +52,9 @@ _POOR_FIT = 0.3
 _ROUGH_GAIN, _ROUGH_VOLTS = 0.003, 0.0003
 """The smooth errors of current and of gate voltage with which it is trained."""
 
+_GRAIN = 0.01
+"""The noise on each point. Each set is trained with a random multiple of it."""
+
 
 class Settings(Facts):
     windows: dict[Source, Window] = Field(min_length=1)
@@ -98,6 +101,7 @@ def design_inverse(brief: Brief) -> Design:
     arrays = {
         "slopes": _slopes(plan, windows, space)[0],
         "roughness": _roughness(settings, nominal),
+        "grain": _grain(settings, nominal),
         "misfit": np.zeros(len(names)) if misfit is None else misfit,
     }
     if not all(np.isfinite(array).all() for array in arrays.values()):
@@ -230,3 +234,13 @@ def _roughness(settings: Settings, nominal: Samples, draws: int = 256) -> Floats
         grain = rng.normal(0, 0.2, gain.shape)
         rough[source] = vgs, values * np.exp(_ROUGH_GAIN * (gain + grain) + _ROUGH_VOLTS * volts * slope)
     return settings.inputs(rough) - settings.inputs(nominal)
+
+
+def _grain(settings: Settings, nominal: Samples, draws: int = 256) -> Floats:
+    """Rows of feature errors, from independent noise on each point."""
+    rng = np.random.default_rng(1)
+    noisy = {
+        source: (vgs, values * rng.normal(1, _GRAIN, (draws, len(vgs))))
+        for source, (vgs, values) in nominal.items()
+    }
+    return settings.inputs(noisy) - settings.inputs(nominal)

@@ -20,6 +20,9 @@ _PULL = 0.02
 _DOUBT = 8.0
 """A real device may differ from any card by this multiple of the errors that were trained with."""
 
+_NOISIEST, _USUAL = 3.0, 2.0
+"""Multiples of the design's grain: the most that is trained with, and the most that is within range."""
+
 
 class Inverter(nn.Module):
     """Four hidden layers with Swish. They add to a linear map, which does most of the work for free."""
@@ -53,9 +56,10 @@ def fit_inverse(design: Design, data: Arrays, device: str, state: Arrays | None)
     rows = len(data["inputs"]) - max(int(_HELD_OUT * len(data["inputs"])), 1)
     inputs, points = data["inputs"][:rows], data["points"][:rows]
     # The last inputs are sizes, which are known exactly.
-    rough = np.pad(design.arrays["roughness"], ((0, 0), (0, len(settings.known) + 1)))
-    noise = rough.T @ rough / len(rough)
-    scaling = _scaling(inputs, noise)
+    rough, grain = (
+        np.pad(design.arrays[name], ((0, 0), (0, len(settings.known) + 1))) for name in ("roughness", "grain")
+    )
+    scaling = _scaling(inputs, rough.T @ rough / len(rough), grain.T @ grain / len(grain))
     whiten, slopes = scaling["whiten"], design.arrays["slopes"]
     whitened = (inputs - scaling["mean"]) @ whiten
     # Errors count by their effect on the curves, so parameters that cancel each other may err together.
@@ -71,10 +75,13 @@ def fit_inverse(design: Design, data: Arrays, device: str, state: Arrays | None)
     module.offset.copy_(tensor(points.mean(axis=0)))
     module.scale.copy_(tensor(left * np.linalg.inv(metric)))
     x, y, weights = tensor(whitened), tensor(points), tensor(metric)
-    shake = tensor(np.linalg.qr(rough @ whiten / np.sqrt(len(rough))).R)
+    smooth, fine = (tensor(np.linalg.qr(e @ whiten / np.sqrt(len(e))).R) for e in (rough, grain))
 
     def loss(batch: Tensor) -> Tensor:
-        shaken = x[batch] + torch.randn(len(batch), len(shake), device=device) @ shake
+        # Most sets get little grain and a few get much, so that the network serves TCAD and noisy probes alike.
+        draws = torch.randn(2, len(batch), len(smooth), device=device)
+        levels = _NOISIEST * torch.rand(len(batch), 1, device=device) ** 3
+        shaken = x[batch] + draws[0] @ smooth + levels * draws[1] @ fine
         return ((module(shaken) - y[batch]) @ weights).norm(dim=1).mean()
 
     yield from learn(
@@ -86,14 +93,14 @@ def fit_inverse(design: Design, data: Arrays, device: str, state: Arrays | None)
     yield Fitted({**weights_of(module), **scaling, "misfit": design.arrays["misfit"]}, tested=tested)
 
 
-def _scaling(inputs: Floats, noise: Floats) -> dict[str, Floats]:
+def _scaling(inputs: Floats, noise: Floats, grain: Floats) -> dict[str, Floats]:
     """The whitening, since the features nearly repeat each other, and the bounds of what was seen."""
     mean, covariance = inputs.mean(axis=0), np.cov(inputs.T)
-    gauge = _inverse_root(covariance + _DOUBT**2 * noise)
-    margin = _DOUBT * np.sqrt(np.diag(noise)) + 1e-9 * abs(mean)
+    doubt = _DOUBT**2 * noise + _USUAL**2 * grain
+    gauge, margin = _inverse_root(covariance + doubt), np.sqrt(np.diag(doubt)) + 1e-9 * abs(mean)
     return {
         "mean": mean,
-        "whiten": _inverse_root(covariance + noise),
+        "whiten": _inverse_root(covariance + noise + grain),
         "gauge": gauge,
         "farthest": np.array(np.linalg.norm((inputs - mean) @ gauge, axis=1).max()),
         "lowest": inputs.min(axis=0) - margin,

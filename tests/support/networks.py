@@ -26,7 +26,7 @@ def design_for(model="mvs", like=None, **choices):
     return plan_training(like or simulated(known_card(model)), options)
 
 
-def plan_with(network, measurements, **choices):
+def plan_with(network, measurements, /, **choices):
     file = NetworkFile(name="net", content=network.to_bytes())
     choices = {"model": network.about.model, "strategy": "inverse", "network": file} | choices
     return plan_extraction(measurements, Options(**choices))
