@@ -75,7 +75,8 @@ class Session:
         """Run the jobs within a limit on CPU time."""
         stdin, stdout = self._process.stdin, self._process.stdout
         assert stdin and stdout
-        self.requests += 1
+        # Each altermod leaks about 400 bytes, so a request with many commands counts as several.
+        self.requests += 1 + sum(len(commands) for commands, _, _ in jobs) // 8
         request = marshal.dumps((jobs, seconds, with_log))
         try:
             stdin.write(len(request).to_bytes(8) + request)
