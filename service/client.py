@@ -88,7 +88,7 @@ class Connection:
             options=options_message(options.extraction),
             vary=map(as_utf8, options.vary),
             sigma=options.sigma,
-            previous_job=previous and _name(previous),
+            previous_job=_name(previous) if previous else "",
             retry_failed=options.retry_failed,
         )
         return self._create(files, job_pb2.Job(campaign=campaign))

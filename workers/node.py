@@ -36,12 +36,12 @@ def own_node(address: str, folder: str, cpus: int = 0, gpus: int = 0) -> Iterato
         settings = RayParams(
             gcs_address=address,
             # The interface that leads to the head, which is the one that the other nodes can reach.
-            node_ip_address=get_node_ip_address(f"[{head}]:1" if ":" in head else f"{head}:1"),
+            node_ip_address=get_node_ip_address(f"[{head}]:1" if ":" in head else f"{head}:1"),  # type: ignore[no-untyped-call]
             num_cpus=cpus,
             num_gpus=gpus,
             object_store_memory=OBJECT_STORE_BYTES,
             temp_dir=folder,
-            include_log_monitor=False,
+            include_log_monitor=False,  # type: ignore[arg-type]
             dashboard_agent_listen_port=0,
         )
         try:

@@ -1,7 +1,7 @@
 """Any number of tasks through a pool, with only a few more under way than it has actors."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from queue import Empty, SimpleQueue
 from typing import TypeVar
@@ -19,7 +19,7 @@ def as_finished(
     tasks: Iterable[T],
     run: Callable[[T, threading.Event], R],
     cancel: threading.Event | None = None,
-) -> Iterator[R]:
+) -> Generator[R, None, None]:
     """Each task's result. `run` has a thread of its own, and passes the event on to the pool.
 
     A task is taken from `tasks` only when there is room, which bounds the memory. The few that wait

@@ -59,7 +59,7 @@ def kinships(tables: Sequence[Table]) -> list[Kinship]:
     for run in _split(tables, lambda table: (_identity(table), table.sheet, frozenset(table.labels.items()))):
         first, facts = run[0], run[0].facts
         place, stated, *rest = cast("tuple[Any, ...]", _identity(first))
-        size = Device("", "n", *(facts[key].value if key in facts else None for key in ("w", "l")))
+        w, l = (facts[key].value if key in facts else None for key in ("w", "l"))
         found.append(
             Kinship(
                 place=repr(place if first.name else (place, sorted(stated), rest)),
@@ -67,7 +67,7 @@ def kinships(tables: Sequence[Table]) -> list[Kinship]:
                     repr((sorted(stated), sorted(set(map(repr, map(_sweep, run)))))).encode()
                 ).hexdigest()[:16],
                 family=_family(replace(first, name="")),
-                name=first.name or _geometry(size) or first.site,
+                name=first.name or _geometry(Device("", "n", w, l)) or first.site,
                 labels=tuple(
                     _label(*pair) for pair in ({"site": first.site} | dict(first.labels)).items() if pair[1]
                 ),

@@ -55,10 +55,10 @@ def read_files(files: Sequence[DataFile]) -> Measurements:
 
 
 def only_project(files: Iterable[DataFile]) -> project.Project | None:
-    first, *others = [found for file in files if (found := project.project_in(file))] or [None]
-    if first and others and others[0]:
-        raise InputError(f"{first.name} and {others[0].name} are both project files. Name just one.")
-    return first
+    projects = [found for file in files if (found := project.project_in(file))]
+    if projects[1:]:
+        raise InputError(f"{projects[0].name} and {projects[1].name} are both project files. Name just one.")
+    return next(iter(projects), None)
 
 
 def tables_under(files: Sequence[DataFile], plan: project.Project | None) -> list[Table]:

@@ -14,6 +14,7 @@ from fetfit.service.store.database import Database
 from fetfit.service.store.events import change
 from fetfit.service.store.queue import Lease, locked
 from fetfit.service.store.schema import campaign_fits, campaign_setups, jobs
+from fetfit.v1.campaign_pb2 import DevicesFitted
 from fetfit.v1.job_pb2 import JobEvent
 
 _AT_ONCE = 500
@@ -72,7 +73,7 @@ class JobJournal:
             connection.execute(campaign_setups.insert().values(job_id=job, content=setup.model_dump_json()))
 
     def keep(self, fits: Mapping[str, Sequence[Fit]], tally: Tally) -> None:
-        job, event = self._lease.job, JobEvent(devices_fitted=asdict(tally))
+        job, event = self._lease.job, JobEvent(devices_fitted=DevicesFitted(**asdict(tally)))
         with self._write() as connection:
             progress = {"interruptions": 0} if fits else {}
             change(connection, self._lease.held, self._database.now(), event, **progress)

@@ -111,7 +111,7 @@ class _Judge:
 
     def misfit(self, subset: tuple[int, ...]) -> float:
         """The mean logarithm of the squared misfit that these parameters leave. Infinite if they are too alike."""
-        grams, pulls = self._grams[:, *np.ix_(subset, subset)], self._pulls[:, subset]
+        grams, pulls = self._grams[:, subset][:, :, subset], self._pulls[:, subset]
         inverses, scales = _inverses(grams)
         if _inflations(inverses).max() > _MOST_INFLATION:
             return np.inf
@@ -124,7 +124,7 @@ class _Judge:
 
 
 def _own_parts(tangents: Sequence[Tangent]) -> list[tuple[Floats, Floats]]:
-    """What each device asks of the parameters, and its offset, both less the nominal card's own misfit to its repeats."""
+    """What each device asks of the parameters, and its offset, both less what its repeats share."""
     groups: dict[Hashable, list[Tangent]] = {}
     for found in tangents:
         groups.setdefault(found.layout, []).append(found)
@@ -166,7 +166,7 @@ def _inverses(grams: Floats) -> tuple[Floats, Floats]:
     """Those of the correlation matrices, and what to divide them by for those of the Gram matrices."""
     norms = np.sqrt(np.diagonal(grams, axis1=1, axis2=2)) + 1e-12
     scales = norms[:, :, None] * norms[:, None, :]
-    return np.linalg.inv(grams / scales + 1e-9 * np.eye(grams.shape[1])), scales
+    return np.linalg.inv(grams / scales + 1e-9 * np.eye(grams.shape[1])).astype(float), scales
 
 
 def _inflations(inverses: Floats) -> Floats:

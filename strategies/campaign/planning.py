@@ -90,7 +90,7 @@ def brief_campaign(options: CampaignOptions, verilog_a: Path | None = None) -> B
                 f"{network.name}: a campaign starts from an inverse network. Train one, or leave it out."
             )
         source = source or StartCard(text=network.about.card, file=network.name, allow_unknown=True)
-    card = source and read_card(source, model.name, verilog_a)
+    card = read_card(source, model.name, verilog_a) if source else None
     installed = install_release(model, card.version if card else None, verilog_a)
     Card(model, "n", {}, asked.name)
     read_pins(asked.pinned, installed)

@@ -9,6 +9,9 @@ import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
+from fetfit.core.campaigns.journal import Setup
+from fetfit.core.campaigns.options import Tally
+from fetfit.core.campaigns.records import Fit
 from fetfit.core.exceptions import FetfitError, InputError
 from fetfit.service.errors import Reason, RefusalError
 from fetfit.service.messages import state_word
@@ -293,3 +296,30 @@ def test_retention_spares_what_is_recent_unfinished_or_in_use(store, clock):
     assert (store.jobs.expire(100), store.datasets.expire(100)) == (1, 1)
     assert [job.name[5:] for job in store.jobs.page("ann", 10, None, None)[0]] == [recent, waiting]
     assert store.datasets.parts("ann", used)
+
+
+def test_a_campaigns_fits_are_fenced_outlast_it_and_pass_only_to_its_owners_next(store):
+    def names(journal):
+        return [(key, fit.device) for key, fit in journal.fits()]
+
+    setup = Setup(options="", polarity="n", parameters={}, ranges={}, floor=1, noise=1, misfit=1)
+    tally, (a, b, c) = Tally(0, 0, 0, 0, 0, 0), (Fit(device=name, source="\0") for name in "abc")
+    job, lease = submit(store), claim(store)
+    first = store.campaigns.journal(lease)
+    first.begin(setup)
+    first.keep({"x": [a], "y": [b, c]}, tally)
+    first.keep({"x": [c]}, tally)
+    store.queue.succeed(lease, Job(), {})
+    with pytest.raises(LeaseLostError):
+        first.keep({"z": [a]}, tally)
+
+    submit(store)
+    second = store.campaigns.journal(claim(store), job)
+    second.drop(["y"])
+    assert (second.setup(), names(second)) == (setup, [("x", "c")])
+    assert names(first) == [("y", "b"), ("y", "c"), ("x", "c")]
+    submit(store, "bob")
+    with pytest.raises(InputError, match="has been deleted"):
+        store.campaigns.journal(claim(store), job)
+    store.jobs.delete("ann", job)
+    assert (first.setup(), names(first), names(second)) == (None, [], [("x", "c")])

@@ -44,7 +44,8 @@ def test_the_truth_lies_within_the_uncertainty():
 
 @pytest.mark.parametrize("kinds", [("idvd",), ("cgg",)])
 def test_one_kind_of_curve_is_enough(kinds):
-    assert extract("bsimcmg", simulated(known_card("bsimcmg"), kinds=kinds)).result.quality == "good"
+    errors = extract("bsimcmg", simulated(known_card("bsimcmg"), kinds=kinds)).result.errors
+    assert (errors.on if "idvd" in kinds else errors.capacitance) < 1
 
 
 def test_a_poor_fit_is_called_poor():

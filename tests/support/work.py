@@ -32,3 +32,9 @@ def linger():
     while True:
         time.sleep(0.05)
         yield os.getpid()
+
+
+def poisoned(bad, number):
+    if number in bad:
+        os._exit(1)
+    return number**2
