@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
+from scipy.special import expit
 
 from fetfit.core.arrays import Floats
 from fetfit.core.exceptions import InputError, invalid
@@ -25,7 +26,9 @@ from fetfit.strategies.space import Space
 from fetfit.strategies.trajectory import open_problem
 
 _TESTED = 250
-_SCALING = ("mean", "whiten", "gauge", "farthest", "lowest", "highest", "misfit")
+_SCALING = ("mean", "whiten", "gauge", "farthest", "lowest", "highest", "misfit", "metric")
+_MOST_BEYOND = 0.05
+"""The share by which the curves may move, when an answer is brought back within the ranges."""
 
 
 class Inverse(Method):
@@ -103,6 +106,11 @@ class Inverse(Method):
         distance = np.linalg.norm((inputs - tensors["mean"]) @ tensors["gauge"]) / tensors["farthest"]
         if distance > 1:
             return f"its features together lie {distance:.2f} times as far out as any training set's."
+        point = _estimate(network, inputs)
+        moves = (point - point.clip(0, 1))[:, None] * tensors["metric"]
+        if np.linalg.norm(moves.sum(axis=0)) > _MOST_BEYOND:
+            name = list(network.about.ranges)[np.argmax(np.linalg.norm(moves, axis=1))]
+            return f"it would take {name} beyond its range."
         return ""
 
     def question(self, network: Network, plan: Plan, number: int, values: Mapping[str, float]) -> Floats:
@@ -151,9 +159,26 @@ def _settings(network: Network) -> Settings:
     known = all(FEATURES.get(name) in settings.windows for name in settings.features)
     size, tensors = len(settings.features) + len(settings.known) + 1, network.tensors
     shapes = [(size,), (size, size), (size, size), (), (size,), (size,), (len(settings.features),)]
+    shapes.append((len(network.about.ranges),) * 2)
     if not known or [tensors[name].shape for name in _SCALING if name in tensors] != shapes:
         raise InputError(f"{network.name}: its features do not match its scaling. Train it again.")
     return settings
+
+
+def _estimate(network: Network, inputs: Floats) -> Floats:
+    """What `Inverter` will answer. Planning has no GPU, and does not wait seconds for PyTorch to load."""
+    tensors, depth = network.tensors, len(_settings(network).hidden)
+    values = whitened = (inputs - tensors["mean"]) @ tensors["whiten"]
+    try:
+        for k in range(depth + 1):
+            values = tensors[f"net.layers.{2 * k}.weight"] @ values + tensors[f"net.layers.{2 * k}.bias"]
+            values = values * expit(values) if k < depth else values
+        point: Floats = (
+            tensors["net.offset"] + whitened @ tensors["net.linear"] + values @ tensors["net.scale"]
+        )
+        return point.reshape(len(network.about.ranges))
+    except (KeyError, ValueError):
+        raise InputError(f"{network.name}: its weights do not match its layers. Train it again.") from None
 
 
 def _inputs(network: Network, plan: Plan) -> Floats:

@@ -90,7 +90,8 @@ def fit_inverse(design: Design, data: Arrays, device: str, state: Arrays | None)
     with torch.no_grad():
         found = module(tensor((data["inputs"][rows:] - scaling["mean"]) @ whiten)).cpu().numpy()
     tested = {"found": found.clip(0, 1), "points": data["points"][rows:], "inputs": data["inputs"][rows:]}
-    yield Fitted({**weights_of(module), **scaling, "misfit": design.arrays["misfit"]}, tested=tested)
+    kept = {**weights_of(module), **scaling, "misfit": design.arrays["misfit"], "metric": metric}
+    yield Fitted(kept, tested=tested)
 
 
 def _scaling(inputs: Floats, noise: Floats, grain: Floats) -> dict[str, Floats]:

@@ -12,6 +12,7 @@ from fetfit.core.exceptions import InputError
 from fetfit.core.networks.training import Learned, Placed, Simulated
 from fetfit.core.options import Options, StartCard
 from fetfit.strategies.neural import load_method
+from fetfit.strategies.neural.inverse import _estimate
 from fetfit.strategies.neural.planning import plan_with_network
 from fetfit.strategies.trajectory import fitted_values
 from fetfit.workers.extraction import run_extraction
@@ -67,11 +68,24 @@ def test_noise_is_not_magnified(network, pool):
 
 
 @pytest.mark.parametrize(
-    "changes", [FAR, {"n0": 1.0, "delta": 0.25, "nd": 0.0}], ids=["far", "odd in its shape"]
+    ("changes", "how"),
+    [
+        (FAR, "no training set had such"),
+        ({"delta": 0.16}, "its features together lie"),
+        ({"delta": 0.12}, "it would take delta beyond its range"),
+    ],
 )
-def test_a_device_outside_the_training_range_is_reported(network, changes):
+def test_a_device_outside_the_training_range_is_reported(network, changes, how):
     (note,) = outside(plan_with(network, mvs(**changes)))
+    assert how in note
     assert "--strategy auto would optimize instead" in note
+
+
+def test_the_range_check_looks_at_the_networks_own_answer(network):
+    method, plan = load_method("inverse"), plan_with(network, mvs(**NEARBY))
+    question = method.question(network, plan, 0, {})
+    (answer,) = method.answer(method.load(network, "cpu"), [question])
+    assert _estimate(network, question) == pytest.approx(answer, abs=1e-4)
 
 
 def test_auto_uses_the_network_inside_its_range_and_optimizes_outside(network, pool):
