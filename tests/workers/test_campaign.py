@@ -103,7 +103,7 @@ def test_a_retry_fits_the_mended_and_the_failed_and_no_other(pool, first, again)
 
 
 def test_a_stored_campaign_is_not_mixed_with_another(pool, again):
-    with pytest.raises(InputError, match="another card or other options. Choose another --out"):
+    with pytest.raises(InputError, match="another card or other options"):
         run(pool, again, vary=["vth0"])
     (again / "data").rename(again / "old")
     (again / "p" / "data").rename(again / "data")

@@ -84,17 +84,32 @@ class _Ngspice:
 
 def _serve(ngspice: _Ngspice, requests: BinaryIO, replies: BinaryIO) -> None:
     while header := requests.read(8):
-        jobs, seconds, with_log = marshal.loads(requests.read(int.from_bytes(header)))
-        ngspice.log.clear()
-        signal.setitimer(signal.ITIMER_PROF, seconds)
-        signal.setitimer(signal.ITIMER_REAL, seconds * WALL_CLOCK_FACTOR)
-        data = ngspice.run(jobs)
-        signal.setitimer(signal.ITIMER_PROF, 0)
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        log = list(ngspice.log) if with_log or data is None else []
-        reply = marshal.dumps((data, log, ngspice.broken))
-        replies.write(len(reply).to_bytes(8) + reply)
-        replies.flush()
+        jobs, seconds, with_log, apart = marshal.loads(requests.read(int.from_bytes(header)))
+        if not apart:
+            _answer(ngspice, jobs, seconds, with_log, replies)
+        elif copy := os.fork():
+            if os.waitpid(copy, 0)[1]:
+                return
+        else:
+            status = 1
+            try:
+                _answer(ngspice, jobs, seconds, with_log, replies)
+                status = 0
+            finally:
+                os._exit(status)
+
+
+def _answer(ngspice: _Ngspice, jobs: list[Job], seconds: float, with_log: bool, replies: BinaryIO) -> None:
+    ngspice.log.clear()
+    signal.setitimer(signal.ITIMER_PROF, seconds)
+    signal.setitimer(signal.ITIMER_REAL, seconds * WALL_CLOCK_FACTOR)
+    data = ngspice.run(jobs)
+    signal.setitimer(signal.ITIMER_PROF, 0)
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    log = list(ngspice.log) if with_log or data is None else []
+    reply = marshal.dumps((data, log, ngspice.broken))
+    replies.write(len(reply).to_bytes(8) + reply)
+    replies.flush()
 
 
 def main() -> None:

@@ -4,6 +4,7 @@ import contextlib
 import marshal
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -71,13 +72,13 @@ class Session:
     def command(self, commands: list[str]) -> Reply:
         return self.run([(commands, [], 0)], _START_SECONDS, with_log=True)
 
-    def run(self, jobs: list[Job], seconds: float, with_log: bool = False) -> Reply:
-        """Run the jobs within a limit on CPU time."""
+    def run(self, jobs: list[Job], seconds: float, with_log: bool = False, apart: bool = False) -> Reply:
+        """Run the jobs within a limit on CPU time; if `apart`, in a copy of the process that then ends."""
         stdin, stdout = self._process.stdin, self._process.stdout
         assert stdin and stdout
         # Each altermod leaks about 400 bytes, so a request with many commands counts as several.
         self.requests += 1 + sum(len(commands) for commands, _, _ in jobs) // 8
-        request = marshal.dumps((jobs, seconds, with_log))
+        request = marshal.dumps((jobs, seconds, with_log, apart))
         try:
             stdin.write(len(request).to_bytes(8) + request)
             stdin.flush()
@@ -96,7 +97,8 @@ class Session:
 
 
 def _end(process: subprocess.Popen[bytes], folder: str) -> None:
-    process.kill()
+    with contextlib.suppress(ProcessLookupError, PermissionError):
+        os.killpg(process.pid, signal.SIGKILL)  # It leads a group of its own, with any copy of it.
     process.wait()
     for pipe in (process.stdin, process.stdout):
         with contextlib.suppress(OSError):

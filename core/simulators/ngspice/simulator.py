@@ -22,14 +22,16 @@ _BASE_SECONDS, _SECONDS_PER_POINT = 2.0, 5e-4
 _REQUESTS_PER_SESSION = 50_000
 """ngspice leaks a little with each analysis."""
 
-_idle: list[Session] = []
+_idle: dict[bool, Session] = {}
+"""One that has run circuits, and under True one that never does: its copies run them."""
 _idle_lock = threading.Lock()
 
 
 class NgspiceSimulator(Simulator):
     """Loads its benches once, and changes parameters with `altermod`.
 
-    Given `text`, it loads that card text as it stands, into an ngspice that has run nothing else.
+    Given `text`, it loads that card text as it stands, into a new process whose ngspice has run
+    nothing else. That is forked from one that has only loaded the model, which is far quicker than starting one.
     """
 
     def __init__(
@@ -56,11 +58,10 @@ class NgspiceSimulator(Simulator):
         session, self._session = self._session, None
         if session is None or not session.alive:
             return
-        if not self._fresh and session.requests < _REQUESTS_PER_SESSION:
+        if session.requests < _REQUESTS_PER_SESSION:
             session.command(["remcirc"] * self._circuits)
             with _idle_lock:
-                if session.alive and not _idle:
-                    _idle.append(session)
+                if session.alive and _idle.setdefault(self._fresh, session) is session:
                     return
         session.close()
 
@@ -68,21 +69,23 @@ class NgspiceSimulator(Simulator):
         if self._session is None or not self._session.alive:
             self._session, self._circuits, self._loaded = self._open(), 0, None
         jobs = self._jobs(candidate)
-        reply = self._session.run(jobs, _BASE_SECONDS + _SECONDS_PER_POINT * self._points, self._fresh)
+        seconds = _BASE_SECONDS + _SECONDS_PER_POINT * self._points
+        reply = self._session.run(jobs, seconds, with_log=self._fresh, apart=self._fresh)
         self.log = reply.log or self.log
         data = np.frombuffer(reply.data or b"")
         if reply.data is None or not np.isfinite(data).all():
             # A failed analysis can leave ngspice in any state, so the next candidate gets a new one.
             self._session.close()
             return
-        self._loaded, self._circuits = candidate.copy(), len(self._benches)
+        if not self._fresh:
+            self._loaded, self._circuits = candidate.copy(), len(self._benches)
         for bench in self._benches:
             row[bench.put] = bench.factor * data[bench.take]
             data = data[bench.doubles :]
 
     def _open(self) -> Session:
         with _idle_lock:
-            session = _idle.pop() if _idle and not self._fresh else None
+            session = _idle.pop(self._fresh, None)
         if session is not None:
             if session.osdi == self._card.osdi and session.command([]).data is not None:
                 return session

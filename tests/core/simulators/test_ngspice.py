@@ -40,6 +40,8 @@ def test_a_hang_or_a_failure_to_converge_costs_one_candidate(tmp_path):
     with NgspiceSimulator(card, ["mood"], SWEEPS) as simulator:
         rows = simulator.run(np.array([[0.0], [1.0], [0.0], [2.0], [0.0]]))
     assert np.isnan(rows[1::2]).all()
+    with pytest.raises(FetfitError, match="crashed or ran out of time"):
+        simulate_text(card, card_text(card.updated({"mood": 1})), SWEEPS)
     np.testing.assert_allclose(rows[::2], [[7.5e-4, 1e-3]] * 3, rtol=1e-6)
 
 
@@ -69,6 +71,13 @@ def test_verification_runs_the_text_and_not_the_card():
     ).all()
 
 
+def test_a_verification_leaves_nothing_for_the_next():
+    card = known_card("bsim4")
+    with NgspiceSimulator(card, [], SWEEPS, card_text(card)) as simulator:
+        assert np.isfinite(simulator.run(np.empty((2, 0)))).all()
+        assert "no circuit" in " ".join(simulator._session.command(["listing"]).log)
+
+
 def test_a_card_that_does_not_simulate_says_why():
     card = known_card("bsim4", toxe=-1e-9)
     with pytest.raises(FetfitError, match=r"does not simulate.*(Toxe|Toxp|Toxm)"):
@@ -79,6 +88,7 @@ def test_the_users_start_up_file_is_not_read(tmp_path, monkeypatch):
     (tmp_path / ".spiceinit").write_text(f"echo read > {tmp_path}/witness\n")
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("fetfit.core.simulators.ngspice.simulator._idle", {})
     card = known_card("bsim4")
     simulate_text(card, card_text(card), SWEEPS)
     assert [path.name for path in tmp_path.iterdir()] == [".spiceinit"]
