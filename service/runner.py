@@ -124,7 +124,7 @@ class Runner:
             sum(KINDS[other.lease.kind].streamed for other in running),
             self._settings.concurrent_jobs,
         )
-        has_room = {True: long < max(most // 2, 1), False: len(running) - long < most}
+        has_room = {True: long < (most + 1) // 2, False: len(running) - long < most}
         kinds = [name for name, kind in KINDS.items() if has_room[kind.streamed]]
         if not kinds or any(other.lease.alone for other in running):
             return False

@@ -1,0 +1,54 @@
+"""Campaigns on data that no card produced: sky130's repeated devices, and the five TCAD variations.
+
+No nominal card is given, and no parameter is named.
+"""
+
+import tempfile
+from pathlib import Path
+
+from common import DATA, require_data
+
+import fetfit
+
+TCAD = Path(__file__).resolve().parents[1] / "examples" / "tcad"
+SKY130 = [
+    ("pfet_01v8", "w7u_l0p15u", "4.23n"),
+    ("pfet_01v8", "w0p42*u_l0p15*u", "4.23n"),
+    ("nfet_01v8", "w7u_l0p18u", "4.148n"),
+    ("nfet_01v8", "w1u_l0p15u", "4.148n"),
+]
+
+
+def row(name: str, files: list[Path], model: str, pinned: dict[str, str]) -> None:
+    with tempfile.TemporaryDirectory() as out:
+        result = fetfit.campaign(files, model=model, pinned=pinned, out=out)
+    counts, errors = result.counts, result.median_errors
+    ratios = {
+        figure.name: figure.ratio for loop in result.loop[:1] for figure in loop.figures if figure.ratio
+    }
+    cells = [
+        name,
+        f"{counts.fitted} of {counts.devices}",
+        counts.outliers,
+        ", ".join(parameter.name for parameter in result.parameters),
+        f"{errors.on:.2f}",
+        f"{errors.sub:.3f}",
+        ", ".join(f"{name} {ratio:.2f}" for name, ratio in ratios.items()),
+    ]
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def main() -> None:
+    require_data()
+    print(
+        "| Data | Fitted | Outliers | Chosen | Median on (%) | Median sub (decades) | Library's σ over the data's |"
+    )
+    print("|---" * 7 + "|")
+    for folder, size, toxe in SKY130:
+        files = sorted((DATA / "sky130" / folder).glob(f"*_{size}_m1(*.mdm"))
+        row(f"sky130 {folder} {size.replace('*', '')}", files, "bsim4", {"toxe": toxe})
+    row("TCAD, simulated", sorted(TCAD.glob("*.csv")), "bsimcmg", {})
+
+
+if __name__ == "__main__":
+    main()
