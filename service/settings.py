@@ -67,6 +67,7 @@ class Settings:
     lease_seconds: float = 30
     drain_seconds: float = 20
     idle_seconds: float | None = None
+    wait_for_gpu: bool = False
 
     @property
     def database_url(self) -> str:

@@ -1,6 +1,5 @@
 """One training on Ray: the path that the command line, the API and the service all take."""
 
-import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -44,12 +43,13 @@ def run_training(
     watcher: TrainingWatcher = lambda _: None,
     checkpoints: Checkpoints = Checkpoints(),
     cancel: threading.Event | None = None,
+    wait_for_gpu: bool = False,
 ) -> tuple[Network, dict[str, bytes]]:
     """The network, and the files that go beside it. Resuming changes no weight."""
     began, shared = time.perf_counter(), ray.put(design)
     chunks, failed = _make_data(design, shared, pool, watcher, checkpoints, cancel)
     simulated = time.perf_counter()
-    fitted, where = _train(shared, chunks, pool, watcher, checkpoints, cancel)
+    fitted, where = _train(shared, chunks, pool, watcher, checkpoints, cancel, wait_for_gpu)
     fitted = pool.map(_assess, [(shared, fitted)], cancel=cancel)[0]
     plan = design.plan
     about = About.model_validate(
@@ -132,9 +132,9 @@ def _train(
     watcher: TrainingWatcher,
     checkpoints: Checkpoints,
     cancel: threading.Event | None,
+    wait: bool,
 ) -> tuple[Fitted, Hardware]:
     """In spells, each from the last one's checkpoint. The pool repeats a spell whose worker was lost."""
-    wait = os.environ.get("FETFIT_GPU") == "wait"
     where: Hardware = run_on_gpu(pool, _locate, (), cancel=cancel, wait=wait)
     watcher(Placed(where.words, where.node))
     state = checkpoints.kept.get("state")

@@ -88,6 +88,9 @@ def serve(
         float | None,
         _flag("idle-seconds", "S", "Keep idle workers this long. By default 600, or 10 on a cluster.", min=1),
     ] = None,
+    wait_for_gpu: Annotated[
+        bool, _flag("wait-for-gpu", None, "Trainings wait for a GPU, so that an autoscaler adds one.")
+    ] = False,
 ) -> None:
     """Serve extractions over gRPC, as durable jobs."""
     import platformdirs
@@ -122,6 +125,7 @@ def serve(
         lease_seconds=lease_seconds,
         drain_seconds=drain_seconds,
         idle_seconds=idle_seconds,
+        wait_for_gpu=wait_for_gpu,
     )
     os.environ.pop("FETFIT_DATABASE", None)
     server.serve(settings, lambda address: print(f"Listening on {address}", flush=True))

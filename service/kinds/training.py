@@ -59,7 +59,9 @@ class Training(Kind):
         def keep(name: str, content: bytes, event: TrainingEvent) -> None:
             watcher(event, (release + name, content))
 
-        network, beside = run_training(design, attempt.pool, watcher, Checkpoints(kept, keep), attempt.stop)
+        network, beside = run_training(
+            design, attempt.pool, watcher, Checkpoints(kept, keep), attempt.stop, inputs.settings.wait_for_gpu
+        )
         about, content, name = network.about, network.to_bytes(), inputs.job.training.network_id
         attempt.measure(Sample("simulations", (about.model,), about.samples))
         attempt.measure(Sample("simulation_failures", (about.model,), about.failed))
