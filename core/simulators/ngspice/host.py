@@ -39,7 +39,7 @@ _Exit = ctypes.CFUNCTYPE(
 )
 
 
-class _Ngspice:
+class Ngspice:
     def __init__(self, library: str) -> None:
         self.log: deque[bytes] = deque(maxlen=5000)
         self.broken = False
@@ -82,7 +82,7 @@ class _Ngspice:
         return b"".join(data)
 
 
-def _serve(ngspice: _Ngspice, requests: BinaryIO, replies: BinaryIO) -> None:
+def _serve(ngspice: Ngspice, requests: BinaryIO, replies: BinaryIO) -> None:
     while header := requests.read(8):
         jobs, seconds, with_log, apart = marshal.loads(requests.read(int.from_bytes(header)))
         if not apart:
@@ -99,7 +99,7 @@ def _serve(ngspice: _Ngspice, requests: BinaryIO, replies: BinaryIO) -> None:
                 os._exit(status)
 
 
-def _answer(ngspice: _Ngspice, jobs: list[Job], seconds: float, with_log: bool, replies: BinaryIO) -> None:
+def _answer(ngspice: Ngspice, jobs: list[Job], seconds: float, with_log: bool, replies: BinaryIO) -> None:
     ngspice.log.clear()
     signal.setitimer(signal.ITIMER_PROF, seconds)
     signal.setitimer(signal.ITIMER_REAL, seconds * WALL_CLOCK_FACTOR)
@@ -122,7 +122,7 @@ def main() -> None:
         signal.signal(timer, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_SETMASK, [])
     try:
-        _serve(_Ngspice(library), sys.stdin.buffer, replies)
+        _serve(Ngspice(library), sys.stdin.buffer, replies)
     finally:
         # The parent may have been killed, and the folder can hold the user's compiled model.
         shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,76 @@
+"""The cases of the comparison, and the one error by which every method is scored."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from common import DATA, FINFET, ihp_files
+from single_devices import intel_csv
+
+from fetfit.core.cards.write import card_text
+from fetfit.core.exceptions import FetfitError
+from fetfit.core.options import Options
+from fetfit.core.readers import read_measurements
+from fetfit.core.recipes.recipe import Weights
+from fetfit.core.verify import verify
+from fetfit.strategies.plan import Plan, plan_extraction
+
+TCAD = Path(__file__).resolve().parents[1] / "examples" / "tcad"
+
+
+@dataclass(frozen=True)
+class Case:
+    title: str
+    model: str
+    pinned: Mapping[str, str]
+    files: Callable[[Path], list[Path]]
+    """Given a folder for anything that has to be converted."""
+    neighbour: Callable[[], list[Path]] | None = None
+    """Another device of the technology, whose card the networks are trained around."""
+    seconds: float = 20
+    """What a peer that has no end of its own gets."""
+    floor: float = 1e-10
+
+    def plan(self, scratch: Path, **options: object) -> Plan:
+        chosen = Options.checked(model=self.model, pinned=dict(self.pinned), floor=self.floor, **options)
+        return plan_extraction(read_measurements(self.files(scratch)), chosen)
+
+
+CASES = {
+    "ihp": Case(
+        "IHP W 10 µm, L 0.13 µm, BSIM4",
+        "bsim4",
+        {"toxe": "2.6n"},
+        lambda _: ihp_files("W10u0_L0u13"),
+        lambda: ihp_files("W02u0_L0u13"),
+    ),
+    "finfet": Case(
+        "FinFET 20 nm, simulated, BSIM-CMG", "bsimcmg", FINFET, lambda _: [DATA / "finfet-tcad" / "20nm.csv"]
+    ),
+    "tcad": Case(
+        "TCAD example, simulated, BSIM-CMG",
+        "bsimcmg",
+        {},
+        lambda _: [TCAD / "baseline.csv"],
+        lambda: [TCAD / "long-gate.csv"],
+    ),
+    "intel": Case(
+        "Intel 32 nm, MVS", "mvs", {"cins": "25.7m", "dlg": "9n"}, lambda to: [intel_csv(to / "intel.csv")]
+    ),
+    "group": Case("IHP, 38 sizes, BSIM4", "bsim4", {"toxe": "2.6n"}, lambda _: ihp_files(), seconds=300),
+}
+
+
+def error_of(plan: Plan, values: Mapping[str, float]) -> dict[str, float]:
+    """The card's errors in a fresh ngspice. `error` joins them, in percent, with the weights that the peers minimise."""
+    card = plan.card_with(values)
+    try:
+        found = verify(
+            card, card_text(card), plan.subject.measurements.curves, plan.subject.selection
+        ).errors()
+    except FetfitError:
+        return {"error": np.inf}
+    parts = {"on": found.on or 0.0, "sub": found.sub or 0.0, "cv": found.capacitance or 0.0}
+    weighted = [parts["on"], 100 * np.log(10) * Weights().sub * parts["sub"], Weights().cv * parts["cv"]]
+    return {"error": float(np.linalg.norm(weighted)), **parts}

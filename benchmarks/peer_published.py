@@ -1,0 +1,143 @@
+"""The loop of Maheshwari, Singh and Mohapatra as one would first write it.
+
+It is the bayesian-optimization package as it comes, the paper's stages and objectives, and a new `ngspice -b` for each
+trial. To be fair to it, it has fetfit's starts, bounds and unit cube, models the logarithm of the cost, and begins each
+round with the best five trials.
+"""
+
+import subprocess
+import tempfile
+import time
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from bayes_opt import BayesianOptimization
+from bayes_opt.acquisition import UpperConfidenceBound
+from peer_methods import Report
+
+from fetfit.core.arrays import Floats
+from fetfit.core.cards.card import Card
+from fetfit.core.cards.write import card_text
+from fetfit.core.simulators.base import Simulator, Sweep
+from fetfit.core.simulators.ngspice.bench import benches
+from fetfit.strategies import bo
+from fetfit.strategies.plan import Plan
+from fetfit.strategies.problem import Problem
+from fetfit.strategies.stages import PlannedStage
+from fetfit.strategies.trajectory import open_problem
+
+ADDED_STAGES = ("coupled", "refine")
+"""fetfit's own, which the paper does not have."""
+_FAILED = 100.0
+
+
+class Spawned(Simulator):
+    def __init__(self, card: Card, names: Sequence[str], sweeps: Sequence[Sweep]) -> None:
+        self._card, self._names, self._benches = card, names, benches(card, sweeps)
+        self._points = sum(len(sweep.bias) for sweep in sweeps)
+        self._folder = tempfile.TemporaryDirectory()
+        Path(self._folder.name, "model.osdi").write_bytes(card.osdi or b"")
+
+    def close(self) -> None:
+        self._folder.cleanup()
+
+    def run(self, candidates: Floats) -> Floats:
+        return np.array([self._row(dict(zip(self._names, row.tolist(), strict=True))) for row in candidates])
+
+    def _row(self, values: dict[str, float]) -> Floats:
+        folder, row = Path(self._folder.name), np.empty(self._points)
+        commands = ["set num_threads=1", "set wr_singlescale", "osdi ./model.osdi" if self._card.osdi else ""]
+        for k, bench in enumerate(self._benches):
+            options = f".options temp={bench.temp} reltol=1e-5 abstol=1e-13 gmin=1e-15"
+            lines = ["bench", card_text(self._card.updated(values)), *bench.elements, options, ".end", ""]
+            (folder / f"{k}.cir").write_text("\n".join(lines))
+            (folder / f"{k}.txt").unlink(missing_ok=True)
+            commands += [f"source {k}.cir", bench.analysis, f"wrdata {k}.txt {' '.join(bench.vectors)}"]
+        (folder / "deck.sp").write_text(
+            "\n".join(["deck", ".control", *commands, "quit", ".endc", ".end", ""])
+        )
+        try:
+            subprocess.run(
+                ["ngspice", "-b", "deck.sp"], cwd=folder, capture_output=True, timeout=10, check=False
+            )
+            for k, bench in enumerate(self._benches):
+                data = np.loadtxt(folder / f"{k}.txt", ndmin=2)[:, 1:].T.reshape(bench.doubles)
+                row[bench.put] = bench.factor * data[bench.take]
+        except (OSError, ValueError, subprocess.TimeoutExpired):
+            return np.full(self._points, np.nan)
+        return row
+
+
+def search(problem: Problem, start: Floats, seed: int) -> tuple[Floats, float]:
+    """The best point and its cost."""
+    names, trials = problem.space.names, {}
+
+    def objective(**point: float) -> float:
+        vector = tuple(point[name] for name in names)
+        trials[vector] = min(float(problem.costs(np.array([vector]))[0]), _FAILED)
+        return -float(np.log(trials[vector]))
+
+    objective(**dict(zip(names, start, strict=True)))
+    low, high, weight = np.zeros(len(names)), np.ones(len(names)), bo.FIRST_LAMBDA
+    random = np.random.RandomState(seed)
+    while weight > bo.LAST_LAMBDA and min(trials.values()) >= bo.TARGET:
+        bounds = dict(zip(names, zip(low, high, strict=True), strict=True))
+        acquisition = UpperConfidenceBound(kappa=weight)
+        optimizer = BayesianOptimization(
+            objective, bounds, acquisition, random_state=random, verbose=0, allow_duplicate_points=True
+        )
+        for vector in (known := sorted(trials, key=trials.__getitem__)[: bo.BEST]):
+            optimizer.register(dict(zip(names, vector, strict=True)), -np.log(trials[vector]))
+        with warnings.catch_warnings(action="ignore"):
+            drawn = bo.BEST * (len(known) < bo.BEST)
+            optimizer.maximize(init_points=drawn, n_iter=bo.TRIALS - drawn)
+        low, high = bo.reduced(np.array(sorted(trials, key=trials.__getitem__)[: bo.BEST]), low, high)
+        weight /= 2
+    best = min(trials, key=trials.__getitem__)
+    return np.array(best), trials[best]
+
+
+@dataclass(frozen=True)
+class Ended:
+    stage: PlannedStage
+    values: dict[str, float]
+    """Those that it began from."""
+    seconds: float
+    cost: float
+
+
+def run_published(plan: Plan, report: Report) -> list[Ended]:
+    """`plan` is for `bo`."""
+    values: dict[str, float] = {}
+    stages = []
+    for stage in (stage for stage in plan.stages if stage.parameters and stage.name not in ADDED_STAGES):
+        began = time.perf_counter()
+        with open_problem(plan, stage, values, Spawned) as problem:
+            point, cost = search(problem, _start(plan, problem, values), plan.options.seed)
+        stages.append(Ended(stage, values, time.perf_counter() - began, cost))
+        values = values | dict(zip(problem.space.names, problem.space.values(point).tolist(), strict=True))
+        report(values)
+    return stages
+
+
+def time_for_bo(plan: Plan, ended: Ended) -> float:
+    """The seconds that one trajectory of `bo` takes to that cost, or to the 1 % at which both stop. Infinite if never."""
+    began, rng = time.perf_counter(), np.random.default_rng(plan.options.seed)
+    with open_problem(plan, ended.stage, ended.values) as problem:
+        start = _start(plan, problem, ended.values)
+        steps = bo.BayesianOptimization().search(problem, start, 0, rng)
+        reached = any(step.cost <= max(ended.cost, bo.TARGET) for step in steps)
+        seconds, cost = time.perf_counter() - began, problem.costs(start[None])
+    with open_problem(plan, ended.stage, ended.values, Spawned) as problem:
+        np.testing.assert_allclose(
+            problem.costs(start[None]), cost, rtol=1e-2, err_msg="The simulators disagree."
+        )
+    return seconds if reached else np.inf
+
+
+def _start(plan: Plan, problem: Problem, values: dict[str, float]) -> Floats:
+    current = plan.card_with(values).parameters
+    return problem.space.point(np.array([current[name] for name in problem.space.names]))
