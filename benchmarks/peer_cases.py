@@ -63,7 +63,7 @@ CASES = {
 
 
 def error_of(plan: Plan, values: Mapping[str, float]) -> dict[str, float]:
-    """The card's errors in a fresh ngspice. `error` joins them, in percent, with the weights that the peers minimise."""
+    """The card's errors in a fresh ngspice. `error` joins them, in percent, with the peers' own weights."""
     card = plan.card_with(values)
     try:
         found = verify(

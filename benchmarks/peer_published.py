@@ -124,7 +124,7 @@ def run_published(plan: Plan, report: Report) -> list[Ended]:
 
 
 def time_for_bo(plan: Plan, ended: Ended) -> float:
-    """The seconds that one trajectory of `bo` takes to that cost, or to the 1 % at which both stop. Infinite if never."""
+    """One `bo` trajectory's seconds to that cost, or to the 1 % at which both stop. Infinite if never."""
     began, rng = time.perf_counter(), np.random.default_rng(plan.options.seed)
     with open_problem(plan, ended.stage, ended.values) as problem:
         start = _start(plan, problem, ended.values)

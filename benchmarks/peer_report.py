@@ -75,7 +75,7 @@ def tables(folder: Path) -> str:
             *table(METHODS, ending),
             "How many times sooner `auto` has a peer's final error, without and with start-up:\n",
             *table(THEIRS, sooner),
-            "How many times sooner a stage of `bo` has the published loop's cost: the median, and the stages at 5 or more:\n",
+            "How many times sooner a stage of `bo` has that loop's cost, and the stages at 5 or more:\n",
             *table(["published"], stages),
             "Start-up, in seconds:\n",
             *table(METHODS, start_up),

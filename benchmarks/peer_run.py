@@ -86,7 +86,7 @@ def _load(strategy: str) -> Iterator[None]:
 
 
 def _steps(stage: StageResult, began: float, ended: float) -> Iterator[tuple[float, dict[str, float]]]:
-    """Each step that was the stage's best so far. One worker runs the trajectories in turn, and simulations set their pace."""
+    """Each best step so far. One worker runs the trajectories in turn, and simulations set their pace."""
     total, done, best = sum(found.simulations for found in stage.trajectories), 0, np.inf
     for found in stage.trajectories:
         for step in found.steps:
