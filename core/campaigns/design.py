@@ -36,9 +36,15 @@ class Designed:
 
 
 def typical_curves(population: Population) -> dict[Geometry, list[Curve]]:
+    """By the geometry of their `Fit`, which may lack the instance parameters that the model does not take."""
+    fitted = {Geometry.of(fit) for fit in population.fits if not fit.reason}
+    taken = population.variation.nominal.model.instance
     curves: dict[Geometry, list[Curve]] = {}
     for curve in population.typical:
-        curves.setdefault(Geometry.of(curve.device), []).append(curve)
+        geometry = Geometry.of(curve.device)
+        if geometry not in fitted:
+            geometry = geometry._replace(instance=tuple(p for p in geometry.instance if p[0] in taken))
+        curves.setdefault(geometry, []).append(curve)
     return curves
 
 

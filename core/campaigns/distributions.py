@@ -24,7 +24,6 @@ from fetfit.core.campaigns.sample import (
     centred,
     label_of,
     members,
-    renumbered,
     size_of,
 )
 from fetfit.core.campaigns.variance import split_variance
@@ -85,7 +84,7 @@ def geometry_results(sample: Sample) -> list[GeometryResult]:
 def correlations_of(sample: Sample) -> Correlations | None:
     """Of the parameters that have a spread. Two devices always give ±1, so it takes three."""
     residuals = centred(sample.scaled, sample.layout.geometry)
-    varying = residuals.any(axis=0)
+    varying: Mask = np.asarray(residuals.any(axis=0))
     if sample.layout.freedom < 2 or not varying.any():
         return None
     unit = residuals[:, varying] / np.linalg.norm(residuals[:, varying], axis=0)
@@ -161,7 +160,7 @@ def _pelgrom(name: str, unit: str, values: Floats, layout: Layout) -> Pelgrom | 
     split = split_variance(values[known, None], layout, area)
     if not split.total.size:
         return None
-    geometry = renumbered(layout.geometry)
+    geometry = layout.geometry
     squares, freedom = np.bincount(geometry, split.residuals[:, 0] ** 2), np.bincount(geometry, split.freedom)
     areas = np.bincount(geometry, layout.area) / np.bincount(geometry)
     return Pelgrom(

@@ -20,6 +20,10 @@ TARGETS = ("vth", "ion", "log_ioff")
 
 _SAMPLES, _SAMPLES_OF_OTHERS = 1000, 500
 """For the reference geometry and for each other. They give a standard deviation to 2.2 % and 3.2 %."""
+_MOST_BATCHES = 3
+"""Of so many samples, while the samples' own luck could decide whether the target is met."""
+_FOR_MORE = 200
+"""Of several geometries, one with fewer devices is itself too uncertain for more samples to help."""
 _MOST_GEOMETRIES = 4
 _INSTANCES = 20
 """In one run, if there is no global variation to draw anew."""
@@ -58,22 +62,35 @@ def close_loop(population: Population, sample: Sample, design: Design, text: str
     section, osdi, loops = section_of(text, "mc"), population.variation.nominal.osdi, []
     for k, geometry in enumerate(chosen):
         size, runs = size_of(geometry), (_SAMPLES_OF_OTHERS if k else _SAMPLES) // instances
-        probes = probes_of(curves[geometry])
-        found = sample_library(section, design, osdi, size, probes, runs, instances, population.seed + k)
-        draws = {name: values[np.isfinite(values)] for name, values in figure_table(found).items()}
-        figures = list(_compared([sample.fits[row] for row in repeated[geometry]], draws))
-        loop = Loop(
-            label=label_of(size), size=size, samples=len(found), failed=found.count(None), figures=figures
+        probes, fits = probes_of(curves[geometry]), [sample.fits[row] for row in repeated[geometry]]
+        found: list[Figures | None] = []
+        for batch in range(_MOST_BATCHES if len(fits) >= _FOR_MORE or len(repeated) == 1 else 1):
+            seed = (abs(population.seed), k, batch)
+            found += sample_library(section, design, osdi, size, probes, runs, instances, seed)
+            draws = _known(found)
+            figures = list(_compared(fits, draws))
+            if not any(_in_doubt(figure, len(found)) for figure in figures):
+                break
+        samples, failed = len(found), found.count(None)
+        loops.append(
+            (Loop(label=label_of(size), size=size, samples=samples, failed=failed, figures=figures), draws)
         )
-        loops.append((loop, draws))
     return loops
 
 
-def _compared(fits: Sequence[Fit], draws: Draws) -> Iterator[LoopFigure]:
-    def known(figures: list[Figures | None]) -> Draws:
-        return {name: values[np.isfinite(values)] for name, values in figure_table(figures).items()}
+def _in_doubt(figure: LoopFigure, samples: int) -> bool:
+    """Whether its ratio is within two standard errors of the limit, on either side."""
+    if figure.met is None or figure.ratio is None:
+        return False
+    return abs(abs(figure.ratio - 1) - TOLERANCE) < 2 / math.sqrt(2 * samples)
 
-    measured, modelled = known([fit.measured for fit in fits]), known([fit.modelled for fit in fits])
+
+def _known(figures: Sequence[Figures | None]) -> Draws:
+    return {name: values[np.isfinite(values)] for name, values in figure_table(figures).items()}
+
+
+def _compared(fits: Sequence[Fit], draws: Draws) -> Iterator[LoopFigure]:
+    measured, modelled = _known([fit.measured for fit in fits]), _known([fit.modelled for fit in fits])
     for name, unit in FIGURE_UNITS.items():
         data, library = _std(measured[name]), _std(draws[name])
         if data is None:

@@ -49,7 +49,7 @@ def sample_library(
     probes: Sequence[Probe],
     runs: int = 1,
     instances: int = 1,
-    seed: int = 0,
+    seed: Sequence[int] = (0,),
 ) -> list[Figures | None]:
     """The figures of each instance of each run of `text`, a section. None for a run that failed."""
     device = Device(design.name, design.polarity, size.w, size.l, size.temp, size.instance)
@@ -59,7 +59,7 @@ def sample_library(
     vectors = [f"vp{k}#branch" for k in range(instances)]
     netlist = _netlist(text, design, size, path, vectors)
     seconds = _BASE_SECONDS + _SECONDS_PER_POINT * len(path) * instances
-    seeds = np.random.default_rng(abs(seed)).integers(1, 2**31 - 1, runs)
+    seeds = np.random.default_rng(seed).integers(1, 2**31 - 1, runs)
     cuts = np.cumsum([len(table) for table in tables])[:-1]
     found: list[Figures | None] = []
     log: list[str] = []

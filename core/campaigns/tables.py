@@ -13,6 +13,8 @@ from fetfit.core.result import Errors, Figures
 Column = list[str] | list[float] | list[int]
 
 _FORMAT = "1"
+_ROWS = 250
+"""Written at a time, to bound the memory."""
 
 
 def section_name(row: int) -> str:
@@ -69,22 +71,23 @@ def device_columns(population: Population, outliers: Mapping[str, str]) -> dict[
 
 
 def csv_file(columns: Mapping[str, Column]) -> bytes:
-    cells: dict[str, Sequence[Cell]] = {name: list(map(_cell, column)) for name, column in columns.items()}
-    return csv_text(cells).encode(errors="replace")
+    file = io.BytesIO()
+    for first in range(0, len(columns["device"]), _ROWS):
+        text = csv_text({name: list(map(_cell, c[first : first + _ROWS])) for name, c in columns.items()})
+        file.write((text.partition("\n")[2] if first else text).encode(errors="replace"))
+    return file.getvalue()
 
 
 def parquet_file(columns: Mapping[str, Column]) -> bytes:
     import pyarrow as pa  # Slow to load, and only this needs it.
     import pyarrow.parquet as pq
 
-    arrays = {
-        valid_text(name): pa.array(
-            [valid_text(c) if isinstance(c, str) else c for c in column], from_pandas=True
-        )
-        for name, column in columns.items()
-    }
-    file = io.BytesIO()
-    pq.write_table(pa.table(arrays, metadata={"fetfit_format": _FORMAT}), file, compression="zstd")
+    pool, arrays = pa.system_memory_pool(), {}  # Arrow's own allocator holds on to megabytes.
+    for name, column in columns.items():
+        cells = [valid_text(cell) if isinstance(cell, str) else cell for cell in column]
+        arrays[valid_text(name)] = pa.array(cells, from_pandas=True, memory_pool=pool)
+    file, table = io.BytesIO(), pa.table(arrays, metadata={"fetfit_format": _FORMAT})
+    pq.write_table(table, file, compression="zstd", use_dictionary=False, memory_pool=pool)
     return file.getvalue()
 
 

@@ -14,12 +14,14 @@ from scipy.sparse.linalg import lsmr
 
 from fetfit.core.arrays import Floats
 from fetfit.core.campaigns.result import Basis
-from fetfit.core.campaigns.sample import Indices, Layout, centred, numbered, renumbered
+from fetfit.core.campaigns.sample import Indices, Layout, centred, members, numbered, renumbered
 
 _NEGLIGIBLE = 1e-9
 """A direction with less than this of the correlation matrix's variance is round-off."""
 _SIGNIFICANT = 11.0
 """Twice the log-likelihood that a share which ignores the area must gain: a chance of about 1 in 1,000."""
+_FOR_DIRECTIONS = 20
+"""Degrees of freedom for each dimension, before the directions may differ in that share."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +50,8 @@ def split_variance(values: Floats, layout: Layout, reference_area: float) -> Spl
     # Each device is weighted by its area, which makes the local parts alike.
     root = _root(_weighted_scatter(residuals, relative) / freedom.sum())
     whiten = np.linalg.pinv(root / _norms(root)[:, None]) / _norms(root)
-    flat = float((freedom / relative).sum() / freedom.sum())
-    """So the covariance whose root that is equals flat · global + local."""
+    # So that covariance is weight · global + local.
+    weight = float((freedom / relative).sum() / freedom.sum())
 
     def by_level(level: Basis, groups: Indices) -> Split | None:
         within, own = _within(residuals, layout.geometry, groups, relative)
@@ -57,7 +59,7 @@ def split_variance(values: Floats, layout: Layout, reference_area: float) -> Spl
             return None
         shares, axes = np.linalg.eigh(_weighted_scatter(within @ whiten.T, relative) / own.sum())
         shares = np.clip(shares, 0, 1)
-        parts = _factor(root @ axes, (1 - shares) / flat), _factor(root @ axes, shares)
+        parts = _factor(root @ axes, (1 - shares) / weight), _factor(root @ axes, shares)
         return Split(*parts, level, int(groups.max()) + 1, within, own)
 
     dies = layout.levels.get("die")
@@ -110,7 +112,10 @@ def _within(values: Floats, geometry: Indices, groups: Indices, relative: Floats
     design = sparse.csr_array(design @ sparse.diags_array(1 / norms))
     weighted = values / np.sqrt(relative)[:, None]
     scale = _norms(weighted.T)
-    fitted = [design @ lsmr(design, y, atol=1e-10, btol=1e-10, maxiter=2000)[0] for y in (weighted / scale).T]
+    fitted: list[Floats] = [
+        np.asarray(design @ lsmr(design, y, atol=1e-10, btol=1e-10, maxiter=2000)[0])
+        for y in (weighted / scale).T
+    ]
     left = (1 - 1 / relative / np.bincount(groups, 1 / relative)[groups]) * (
         1 - 1 / np.bincount(geometry)[geometry]
     )
@@ -118,20 +123,31 @@ def _within(values: Floats, geometry: Indices, groups: Indices, relative: Floats
 
 
 def _by_area(white: Floats, relative: Floats, freedom: Floats) -> tuple[Floats, Floats, Floats]:
-    """Directions, and the variance along each that does not and that does go as one over the area."""
-    weights = freedom / relative
-    mean = weights.sum() / freedom.sum()
-    # Directions whose variance, over the area law's, grows with the area.
-    axes = np.linalg.eigh(white.T @ (white * ((1 / relative - mean) / relative)[:, None]))[1]
+    """Directions, and the variance along each that does not and that does go as one over the area.
+
+    The flat share is zero unless the likelihood speaks against that, and then the same in all directions
+    unless it speaks against that too.
+    """
+    rank, total = white.shape[1], freedom.sum()
     sizes = renumbered(np.round(np.log(relative) * 100).astype(np.intp))
     counts, ratio = np.bincount(sizes, freedom), np.bincount(sizes, relative) / np.bincount(sizes)
+    scatters = np.array([white[rows].T @ white[rows] for rows in members(sizes)])
     flat = np.r_[0, 1 / (1 + np.geomspace(1e4, 1e-4, 400)), 1]
     shapes = flat[:, None] + (1 - flat[:, None]) * ratio
-    shared, local = np.zeros(len(axes)), np.ones(len(axes))
-    for k, column in enumerate((white @ axes).T):
-        scales = (np.bincount(sizes, column**2) / shapes).sum(axis=1) / counts.sum()
-        deviance = counts.sum() * np.log(scales) + np.log(shapes) @ counts
+    covariances = np.tensordot(1 / shapes, scatters, 1) / total
+    penalty = np.log(shapes) @ counts
+
+    def likeliest(deviance: Floats, assumed: int) -> int:
         best = int(np.argmin(deviance))
-        if deviance[0] - deviance[best] > _SIGNIFICANT:
-            shared[k], local[k] = scales[best] * flat[best], scales[best] * (1 - flat[best])
-    return axes, shared, local
+        return best if deviance[assumed] - deviance[best] > _SIGNIFICANT else assumed
+
+    common = likeliest(total * np.linalg.slogdet(covariances)[1] + rank * penalty, 0)
+    if total < _FOR_DIRECTIONS * rank:
+        variances, axes = np.linalg.eigh(covariances[common])
+        return axes, variances * flat[common], variances * (1 - flat[common])
+    # The directions whose variance, over the area law's, changes most and least with the area.
+    axes = np.linalg.eigh(np.tensordot(ratio**-2.0, scatters, 1))[1]
+    scales = np.einsum("ik,fij,jk->kf", axes, covariances, axes)
+    chosen = np.array([likeliest(total * np.log(row) + penalty, common) for row in scales], dtype=np.intp)
+    variances = scales[np.arange(rank), chosen]
+    return axes, variances * flat[chosen], variances * (1 - flat[chosen])

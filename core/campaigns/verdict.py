@@ -44,7 +44,7 @@ def verdict_of(counted: Sequence[Fit], counts: Counts) -> tuple[Quality, str]:
     if counts.outliers:
         verdict += f" That is without the {_count(counts.outliers, 'outlier')}."
     lost = (counts.failed + counts.poor) / counts.devices
-    if lost > _MANY:
+    if lost > _MANY and counts.failed + counts.poor > 1:
         quality = "poor" if lost > _MOST or quality == "poor" else "fair"
         verdict += f" Of {_count(counts.devices, 'device')}, {counts.failed:,} failed and {counts.poor:,} fit poorly."
     return quality, verdict
@@ -81,12 +81,18 @@ def warnings_of(result: CampaignResult) -> Iterator[str]:
         return
     for loop in result.loop:
         yield from _loop_warnings(loop, several=counts.geometries > 1)
+    if not any(loop.figures for loop in result.loop):
+        yield "No figure of merit could be compared, so the library's spread is unchecked."
+    if not any(term.local for term in design.terms.values()):
+        yield "The data shows no local variation, so the library has no mismatch. Do not judge matching by it."
     if not design.has_corners:
         yield "The curves give no Ion or Vth that varies, so the library has no slow and fast corners."
     if freedom < _FEW_DEVICES:
+        repeats = sum(geometry.devices for geometry in result.geometries if geometry.devices > 1)
+        devices = _count(repeats, "device") + (" that share a geometry" if counts.geometries > 1 else "")
         rank = f" They span only {freedom} of the {len(design.terms)} parameters' dimensions."
         yield (
-            f"With {_count(counts.fitted - counts.outliers, 'device')}, each spread is uncertain by about "
+            f"With {devices}, each spread is uncertain by about "
             f"±{100 / np.sqrt(2 * freedom):.0f} %, and the correlations and corners are rough."
             + (rank if freedom < len(design.terms) else "")
         )
@@ -104,7 +110,7 @@ def _parameter_warnings(result: CampaignResult) -> Iterator[str]:
         f"{p.name} ({100 * (p.noise_share or 0):.0f} %)" for p in varying if (p.noise_share or 0) > _NOISY
     ]:
         yield f"Much of the variance of {', '.join(noisy)} is fit noise, which the library includes."
-    if bound := [f"{p.name} ({p.at_bound:,})" for p in varying if p.at_bound > _OFTEN * p.devices]:
+    if bound := [f"{p.name} ({p.at_bound:,})" for p in varying if p.at_bound > max(_OFTEN * p.devices, 1)]:
         yield f"Many devices are at a bound of {', '.join(bound)}, which cuts the spread short."
     if odd := [p.name for p in varying if p.normal is False]:
         yield f"The library is normal, but the spread of {', '.join(odd)} is not: its tails will differ."

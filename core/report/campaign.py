@@ -55,7 +55,7 @@ def _pelgrom_title(place: int, pelgrom: Pelgrom) -> str:
 def _loop_rows(loop: Loop, sample: Sample, draws: Mapping[str, Floats]) -> list[Row]:
     group = [size_of(geometry) for geometry in sample.geometries()].index(loop.size)
     measured = figure_table(
-        sample.fits[row].measured for row in np.flatnonzero(sample.layout.geometry == group)
+        sample.fits[row].measured for row in np.flatnonzero(sample.layout.geometry == group).tolist()
     )
     histograms, quantiles = [], []
     for figure in loop.figures:

@@ -26,7 +26,7 @@ def folders(tmp_path_factory):
     """An n-type and a p-type campaign, both of a card named fet."""
     root = tmp_path_factory.mktemp("campaigns")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(loop, "_SAMPLES", 100)
+        patch.setattr(loop, "_SAMPLES", 20)
         for polarity in "np":
             population = population_of(variation_of("bsimcmg", polarity), draws(12))
             write_files(root / polarity, conclude_campaign(population).files())

@@ -69,6 +69,7 @@ def folder(outputs, tmp_path_factory):
 def few_samples(monkeypatch):
     monkeypatch.setattr(loop, "_SAMPLES", 100)
     monkeypatch.setattr(loop, "_SAMPLES_OF_OTHERS", 100)
+    monkeypatch.setattr(loop, "_MOST_BATCHES", 1)
 
 
 def designed(population):
@@ -92,7 +93,7 @@ def test_the_result_recovers_the_variation_without_the_wild_devices(folder):
 
 def test_the_loop_closes(outputs):
     (closed,) = outputs.result.loop
-    assert (closed.samples, closed.failed) == (1000, 0)
+    assert (closed.samples >= 1000, closed.failed) == (True, 0)
     ratios = {figure.name: figure.ratio for figure in closed.figures}
     assert list(ratios) == ["vth", "ion", "log_ioff", "swing", "dibl"]
     assert [ratios[name] for name in loop.TARGETS] == pytest.approx([1] * 3, abs=0.1)
@@ -281,6 +282,20 @@ def test_three_devices_give_a_rough_library_and_the_same_files_twice(few_samples
     assert outputs.files() == conclude_campaign(population).files()
     assert any("±50 %" in warning and "2 of the 3" in warning for warning in outputs.result.warnings)
     assert outputs.result.loop[0].figures[0].ratio == pytest.approx(1, abs=0.25)
+
+
+def test_each_repeated_geometry_has_its_loop_and_an_offset_is_no_variation(few_samples):
+    # A fit keeps only the instance parameters that its model takes.
+    devices = [device_of("bsim3", w=w, instance={"eot": 1e-9}) for w in (1e-6, 1e-6, 16e-6) * 60]
+    wide = np.array([device.w > 1e-6 for device in devices])
+    steps = draws(180) / np.where(wide, 4, 1)[:, None] + np.outer(wide, [0.09, 0, 0])
+    population = population_of(variation_of("bsim3"), steps, devices)
+    fits = [fit.model_copy(update={"instance": {}}) for fit in population.fits]
+    result = conclude_campaign(replace(population, fits=fits)).result
+    assert [closed.size.w for closed in result.loop] == [1e-6, 16e-6]
+    for closed, std in zip(result.loop, (STDS[0], STDS[0] / 4), strict=True):
+        assert closed.figures[0].library_std == pytest.approx(std, rel=0.25)
+    assert any("mean Vth" in warning for warning in result.warnings)
 
 
 def test_a_spread_that_the_cards_lack_and_a_poor_fit_are_told(few_samples):

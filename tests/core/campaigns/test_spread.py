@@ -134,6 +134,22 @@ def test_without_labels_the_areas_tell_them_apart(flat):
     assert local == pytest.approx(1, rel=0.06)
 
 
+def test_a_few_devices_that_ignore_the_area_are_not_held_to_it():
+    widths = np.tile([1, 30], 8)
+    basis, shared, local = parts(sample_of(draws(16), widths))
+    assert basis == "area"
+    assert np.hypot(shared, local / np.sqrt(30)) == pytest.approx(1, rel=0.5)
+
+
+def test_one_parameter_may_ignore_the_area_while_the_others_follow_it():
+    widths = np.tile([1, 4, 32], 600)
+    steps = draws(1800) / np.sqrt(widths)[:, None]
+    steps[:, 1] = draws(1800, 1)[:, 1]
+    _, shared, local = parts(sample_of(steps, widths))
+    assert shared == pytest.approx([0, 1, 0], abs=0.1)
+    assert local == pytest.approx([1, 0, 1], abs=0.1)
+
+
 @pytest.mark.parametrize("labelled", [True, False])
 def test_pelgroms_coefficient_is_that_of_a_pair(labelled):
     die, widths = np.arange(2400) // 6, np.tile([1, 1, 4, 4, 16, 16], 400)
