@@ -41,6 +41,10 @@ class Brief:
         Its ranges are the physical bounds, without the parameters that are pinned or that the data
         cannot show. `extra` gives bounds for parameters that the model's file does not have.
         """
+        if self.model.name == "bsimcmg" and "psat" in names:
+            raise InputError(
+                "A network cannot vary psat: BSIM-CMG gives NaN near Vds = 0 unless it is whole. Leave it out."
+            )
         own = {n: Range(sum(span) / 2, *span) for n, span in self.varied.items() if span}
         stage = Stage(name="network", parameters=tuple(names), temperature="all")
         recipe = self.recipe.model_copy(update={"stages": (stage,)})

@@ -12,12 +12,13 @@ from hypothesis import strategies as st
 
 import fetfit
 from fetfit._choices import Choices
+from fetfit.core.networks.training import TrainingOptions
 from fetfit.core.options import Options, RecipeFile, StartCard
 from fetfit.core.readers import read_files, read_measurements
 from fetfit.service.curves import as_file
 from fetfit.service.kinds import KINDS
 from fetfit.service.messages import options_message, options_of
-from fetfit.v1 import extraction_pb2
+from fetfit.v1 import extraction_pb2, training_pb2
 from fetfit.v1.dataset_pb2 import Curve
 from fetfit.v1.job_pb2 import Job
 from support.commands import EXAMPLE, ROOT
@@ -47,6 +48,7 @@ def test_the_checked_in_stubs_are_those_of_the_protos(tmp_path):
     ("model", "message"),
     [
         (Options, extraction_pb2.ExtractionOptions),
+        (TrainingOptions, training_pb2.TrainingOptions),
         (StartCard, extraction_pb2.CardText),
         (RecipeFile, extraction_pb2.RecipeText),
     ],

@@ -148,6 +148,25 @@ def test_anothers_job_and_dataset_do_not_exist(store):
     assert datasets.parts("ann", dataset) == [Part("a", b"\0\xff"), Part(None, b"")]
 
 
+def test_a_network_replaces_its_owners_namesake_outlives_its_job_and_counts_against_a_quota(store):
+    def train(owner, content, limits=LIMITS):
+        job = Job(training={"network_id": "fin"})
+        store.jobs.create(Submission(owner, None, job, None), job, limits)
+        lease = store.queue.claim("one", ["training"], 30, True)
+        outcome = Job(training={"network": {"name": "networks/fin"}})
+        store.queue.succeed(lease, outcome, {"network.safetensors": content})
+        store.jobs.delete(owner, lease.job)
+
+    for owner, content in (("ann", b"old"), ("bob", b"his"), ("ann", b"new")):
+        train(owner, content)
+    assert [store.networks.content(owner, "fin") for owner in ("ann", "bob")] == [b"new", b"his"]
+    assert [network.name for network in store.networks.page("ann", 10, None)[0]] == ["networks/fin"]
+    assert reason(train, "ann", b"more", Limits(stored_mb=2e-6)) == Reason.OVER_QUOTA
+    store.networks.delete("ann", "fin")
+    assert reason(store.networks.content, "ann", "fin") == Reason.NOT_FOUND
+    assert store.networks.content("bob", "fin") == b"his"
+
+
 def test_one_request_id_makes_one_job(store):
     assert len(set(at_once(6, lambda _: submit(store, request_id="r")))) == 1
     assert reason(submit, store, request_id="r", seed=1) is Reason.REQUEST_ID_USED

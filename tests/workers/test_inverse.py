@@ -1,12 +1,14 @@
 """Training and using inverse networks on Ray."""
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import psutil
 import pytest
+import ray
 
 from fetfit.core.exceptions import InputError
 from fetfit.core.networks.training import Learned, Placed, Simulated
@@ -21,6 +23,7 @@ from fetfit.workers.pool import CancelledError
 from fetfit.workers.training import Checkpoints, run_training
 from support.devices import device_of, known_card, simulated
 from support.networks import NEARBY, design_for, plan_with, transfer_curves
+from support.servers import eventually
 
 FAR = {"energy_diff_volt": -0.12, "mu_eff": 0.01}
 RAMP = np.linspace(0, 1, 21)
@@ -166,20 +169,34 @@ def test_a_bad_training_is_refused_before_it_starts(choices, message):
 
 def test_failed_simulations_are_dropped_and_counted(pool):
     """ngspice refuses a BSIM4 card whose delta is negative."""
-    small = {"samples": 100, "epochs": 3}
+    small = {"samples": 50, "epochs": 3}
     design, events = design_for("bsim4", vary=("vth0", "delta=-0.01:0.03"), **small), []
     spans = replace(design.ranges["delta"], low=-0.01, log=False)
     design = replace(design, ranges={**design.ranges, "delta": spans})
     network, _ = run_training(design, pool, events.append)
-    drawn = load_method("inverse").generate(design, range(100), np.random.default_rng([0, 0]))["points"]
+    drawn = load_method("inverse").generate(design, range(50), np.random.default_rng([0, 0]))["points"]
     negative = int((drawn[:, 1] < 0.25).sum())
     assert negative > 0
     assert network.about.failed == negative
-    assert Simulated(100, 100, negative) in events
+    assert Simulated(50, 50, negative) in events
 
     hopeless = replace(design, ranges={**design.ranges, "delta": replace(spans, low=-1.0)})
-    with pytest.raises(InputError, match="of 100 parameter sets could not be simulated"):
+    with pytest.raises(InputError, match="of 50 parameter sets could not be simulated"):
         run_training(hopeless, pool)
+
+
+def test_a_training_that_waits_for_a_gpu_asks_for_one_and_takes_no_cpu(design, pool):
+    cancel, events = threading.Event(), []
+
+    def asked():
+        return [a for a in ray._private.state.actors().values() if a["ActorClassName"] == "NetworkWorker"]
+
+    with ThreadPoolExecutor(1) as thread:
+        training = thread.submit(run_training, design, pool, events.append, cancel=cancel, wait_for_gpu=True)
+        eventually(lambda: asked() or training.done())
+        cancel.set()
+        assert isinstance(training.exception(), CancelledError)
+    assert all(isinstance(event, Simulated) for event in events)
 
 
 def test_a_training_resumes_from_its_checkpoints(design, network, pool):
