@@ -1,8 +1,10 @@
 """The surrogate's errors and speed, on simulated devices.
 
-Usage: surrogate.py FOLDER accuracy|networks|speed [bsimsoi|bsimcmg]. FOLDER keeps the trained networks between runs.
+Usage: surrogate.py FOLDER accuracy|networks|speed|commands [bsimsoi|bsimcmg]
+FOLDER keeps the trained networks between runs. Times are CPU times, so the machine need not be quiet.
 """
 
+import json
 import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -11,10 +13,11 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
+import psutil
 import torch
-from common import extract, require_data
+from common import require_data
 from surrogate_cases import CASES, FLOOR, Case
-from surrogate_training import compared, trained
+from surrogate_training import command_seconds, compared, trained
 from threadpoolctl import threadpool_limits
 
 from fetfit.core.cards.write import card_text
@@ -38,11 +41,11 @@ T = TypeVar("T")
 
 CARDS, TIMED_CARDS = 10, 3
 NETWORKS = {
-    "staged, SOAP": {},
-    "staged 32-32-32, SOAP": {"hidden": (32, 32, 32)},
-    "staged, Adam": {"settings": {"optimizer": "adam"}},
     "paper, Adam": {"settings": {"network": "paper"}},
+    "staged, SOAP": {},
+    "staged, Adam": {"settings": {"optimizer": "adam"}},
     "paper, SOAP": {"settings": {"network": "paper", "optimizer": "soap"}},
+    "staged 32-32-32, SOAP": {"hidden": (32, 32, 32)},
 }
 
 
@@ -65,6 +68,7 @@ def card_of(plan: Plan, values: Mapping[str, float]) -> StartCard:
 def errors(case: Case, card: StartCard, data: Measurements) -> dict[str, float]:
     """Of the card's text, in a fresh ngspice."""
     modelled = np.array([curve.values for curve in case.measure(card, list(data.devices)).curves])
+    data = data.with_devices(lambda device: replace(device, w=device.w or case.width))
     counted, on = (np.array([rule(c) for c in data.curves]) for rule in (Selection(FLOOR).counted, is_on))
     return errors_of(modelled, np.array([curve.values for curve in data.curves]), counted, on)
 
@@ -129,12 +133,17 @@ def networks(case: Case, folder: Path) -> None:
     table({label: compared(case, folder, choices) for label, choices in NETWORKS.items()})
 
 
+def cpu_time() -> float:
+    """Of this process and of ngspice's, ended or not."""
+    own = psutil.Process()
+    running = sum(sum(child.cpu_times()[:2]) for child in own.children())
+    return time.process_time() + running + sum(own.cpu_times()[2:4])
+
+
 def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
-    times = []
-    for _ in range(repeats):
-        began, result = time.perf_counter(), work()
-        times.append(time.perf_counter() - began)
-    return float(np.median(times)), result
+    began = cpu_time()
+    results = [work() for _ in range(repeats)]
+    return (cpu_time() - began) / repeats, results[-1]
 
 
 def simulation_speed(case: Case, network: Network) -> None:
@@ -148,10 +157,11 @@ def simulation_speed(case: Case, network: Network) -> None:
     ours = SurrogateSimulator(network, plan.card, space.names, sweeps)
     with open_simulator(plan.card, space.names, sweeps) as ngspice:
         ngspice.run(cards[:1])
+        ours.jacobian(cards[0])
         values = [timed(lambda s=s: s.run(cards), 3)[0] / len(cards) for s in (ngspice, ours)]
         (slow, rows), (fast, slopes) = (
             timed(lambda: ngspice.run(nudged)),
-            timed(lambda: ours.jacobian(cards[0]), 5),
+            timed(lambda: ours.jacobian(cards[0]), 30),
         )
     exact = np.log(rows[1:] / rows[0]).T / 1e-3
     miss = slopes * space.slopes(points[0]) / ours.run(cards[:1]).T - exact
@@ -174,39 +184,41 @@ def speed(case: Case, folder: Path) -> None:
         seconds, ours = timed(lambda plan=plan: through(network, engine, plan))
         ends = {"Surrogate": (seconds, ours.steps[-1])}
         plain = replace(plan, stages=(replace(plan.stages[0], strategy="lsq"),))
-        began = time.perf_counter()
+        began = cpu_time()
         for step in run_trajectory(plain, 0, {}, 0):
             if not isinstance(step, Trajectory):
-                ends["lsq, to its end"] = time.perf_counter() - began, step
+                ends["lsq, to its end"] = cpu_time() - began, step
                 if ends.setdefault("lsq, to the same cost", (0.0, step))[1].cost > ours.cost:
                     ends["lsq, to the same cost"] = ends["lsq, to its end"]
         for label, (seconds, step) in ends.items():
             card = card_of(plan, dict(zip(plan.stages[0].parameters, step.values, strict=True)))
-            figures = {"Seconds": seconds, "Simulations": step.simulations}
+            figures = {"CPU seconds": seconds, "Simulations": step.simulations}
             rows.setdefault(label, []).append(figures | {"RR (%)": errors(case, card, data)["RR (%)"]})
     means = {label: summary(runs) for label, runs in rows.items()}
     for row in means.values():
-        if (saved := row["Seconds"] - means["Surrogate"]["Seconds"]) > 0:
-            row |= {"Ratio": row["Seconds"] / means["Surrogate"]["Seconds"], "Payback": training / saved}
+        if (saved := row["CPU seconds"] - means["Surrogate"]["CPU seconds"]) > 0:
+            row |= {
+                "Ratio": row["CPU seconds"] / means["Surrogate"]["CPU seconds"],
+                "Payback": training / saved,
+            }
     table(means)
-    commands(case, folder, cards[0])
 
 
-def commands(case: Case, folder: Path, hidden: StartCard) -> None:
+def commands(case: Case, folder: Path) -> None:
     """The whole command, with Ray's start, the verification and the report."""
-    data = folder / "hidden.csv"
+    (hidden,) = hidden_cards(case, trained(case, folder)[0], 1)
+    data, out, rows = folder / "hidden.csv", folder / "out", {}
     data.write_text(csv_text(columns_of(case.measure(hidden).curves)), encoding="utf-8")
-    nominal = [f"--card={case.file}", *([f"--card-name={case.name}"] if case.name else [])]
-    choices = {"--network": [f"--network={folder / case.model}.safetensors"], "--card": nominal}
-    pins = {name: str(value) for name, value in case.pinned.items()}
-    runs = {k: extract([data], case.model, pins, f"--floor={FLOOR}", *own) for k, own in choices.items()}
-    table(
-        {f"extract {k}": {"Seconds": r.seconds, "RR (%)": r.result["errors"]["all"]} for k, r in runs.items()}
-    )
+    choices = {"--network": [f"--network={folder / case.model}.safetensors"], "--card": case.card_options}
+    for label, own in choices.items():
+        seconds = command_seconds("extract", data, *case.options, *own, f"--out={out}")
+        result = json.loads((out / "result.json").read_text(encoding="utf-8"))
+        rows[f"extract {label}"] = {"CPU seconds": seconds, "RR (%)": result["errors"]["all"]}
+    table(rows)
 
 
 def main() -> None:
-    studies = {"accuracy": accuracy, "networks": networks, "speed": speed}
+    studies = {"accuracy": accuracy, "networks": networks, "speed": speed, "commands": commands}
     if len(sys.argv) < 3 or sys.argv[2] not in studies or not set(sys.argv[3:]) <= set(CASES):
         sys.exit(__doc__)
     require_data()

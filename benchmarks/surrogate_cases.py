@@ -28,12 +28,23 @@ class Case:
     supply: float
     bodies: str
     pinned: Mapping[str, float] = field(default_factory=dict)
+    width: float | None = None
+    """Of a fin, for the threshold current."""
 
     @property
     def card(self) -> StartCard:
         card = starting_card(self.file, self.name, None, False)
         assert card
         return card
+
+    @property
+    def options(self) -> list[str]:
+        pins = [f"--set={name}={value}" for name, value in self.pinned.items()]
+        return [f"--model={self.model}", f"--floor={FLOOR}", "--workers=1", *pins]
+
+    @property
+    def card_options(self) -> list[str]:
+        return [f"--card={self.file}", *([f"--card-name={self.name}"] if self.name else [])]
 
     def measure(self, card: StartCard, devices: list[Device] | None = None) -> Measurements:
         """Transfer curves at low and high Vds, and three output curves, in steps of 50 mV."""
@@ -78,5 +89,6 @@ CASES = {
         0.7,
         "0",
         {"rdsmod": 2},  # The card's equations, without the terminal resistors whose round-off is 1e-13 A.
+        70.5e-9,
     ),
 }

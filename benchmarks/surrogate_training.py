@@ -28,22 +28,21 @@ def trained(case: Case, folder: Path) -> tuple[Network, float]:
     like, path, cost = (folder / f"{case.model}.{ending}" for ending in ("csv", "safetensors", "seconds"))
     if not cost.exists():
         like.write_text(csv_text(columns_of(case.measure(case.card).curves)), encoding="utf-8")
-        options = [f"--model={case.model}", f"--card={case.file}", f"--like={like}", f"--floor={FLOOR}"]
-        options += [f"--set={name}={value}" for name, value in case.pinned.items()]
-        options += [f"--card-name={case.name}"] if case.name else []
-        seconds = _cpu_seconds([str(FETFIT), "train", "surrogate", *options, "--workers=1", f"--out={path}"])
+        options = [*case.options, *case.card_options, f"--like={like}", f"--out={path}"]
+        seconds = command_seconds("train", "surrogate", *options)
         cost.write_text(f"{seconds:.0f}", encoding="utf-8")
     return Network.from_bytes(path.read_bytes(), path.name), float(cost.read_text(encoding="utf-8"))
 
 
-def _cpu_seconds(command: list[str]) -> float:
-    process, spent = subprocess.Popen(command, stdout=sys.stderr), {}
+def command_seconds(*arguments: object) -> float:
+    """The CPU time of all of a command's processes, sampled twice a second."""
+    process, spent = subprocess.Popen([FETFIT, *map(str, arguments)], stdout=sys.stderr), {}
     while process.poll() is None:
         with suppress(psutil.Error):
             root = psutil.Process(process.pid)
             for member in (root, *root.children(recursive=True)):
                 spent[member.pid] = sum(member.cpu_times()[:2])
-        time.sleep(1)
+        time.sleep(0.5)
     if process.returncode:
         sys.exit(process.returncode)
     return sum(spent.values())
