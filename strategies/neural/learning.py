@@ -64,9 +64,9 @@ def learn(
     if state is not None:
         set_weights(module, state)
         first = int(state["epoch"])
-        for k, key in (name.split(".")[1:] for name in state if name.startswith("adam.")):
-            parameter = parameters[int(k)]
-            adam.state[parameter][key] = torch.tensor(state[f"adam.{k}.{key}"], device=parameter.device)
+        for index, key in (name.split(".")[1:] for name in state if name.startswith("adam.")):
+            parameter = parameters[int(index)]
+            adam.state[parameter][key] = torch.tensor(state[f"adam.{index}.{key}"], device=parameter.device)
 
     def snapshot() -> Arrays:
         moments = {

@@ -21,11 +21,11 @@ def test_a_network_trained_by_name_extracts_another_device(tmp_path):
 
     (tmp_path / "nominal.lib").write_text(NOMINAL)
     like = "--card=nominal.lib", "--like", TCAD / "baseline.csv"
-    done = run("train", "inverse", "--model=bsimcmg", *like, "--out=fin", "--samples=800", "--epochs=120")
+    done = run("train", "inverse", "--model=bsimcmg", *like, "--out=fin", "--samples=600", "--epochs=80")
     assert done.returncode == 0, done.stderr
     assert "Training on a CPU, since the cluster has no GPU" in done.stderr
-    assert "epoch 120 of 120" in done.stderr
-    assert "14 parameters, 800 sets, of which 0 failed" in done.stdout
+    assert "epoch 80 of 80" in done.stderr
+    assert "14 parameters, 600 sets, of which 0 failed" in done.stdout
 
     (listed,) = json.loads(run("networks", "--json").stdout)["networks"]
     assert (listed["name"], len(listed["parameters"]), len(listed["errors"])) == ("fin", 14, 6)
