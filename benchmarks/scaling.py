@@ -76,7 +76,7 @@ def service(folder: Path) -> None:
             times.append((between - began, time.perf_counter() - between))
     computing, served = np.median(times[2:], axis=0)
     print(
-        f"A job computes for {computing:.2f} s, and takes {served:.2f} s through a warm service: {served / computing - 1:+.0%}."
+        f"A job computes for {computing:.2f} s. A warm service takes {served:.2f} s: {served / computing - 1:+.0%}."
     )
 
 

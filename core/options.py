@@ -10,6 +10,17 @@ from fetfit.core.models.model import Strict
 NetworkKind = Literal["inverse", "surrogate"]
 
 
+class Checked(Strict):
+    """Options, whose mistakes are the user's."""
+
+    @classmethod
+    def checked(cls, **values: Any) -> Self:
+        try:
+            return cls(**values)
+        except ValidationError as error:
+            raise invalid("Options", error) from None
+
+
 class StartCard(Strict):
     """A card of the user's, as text. It is parsed, and never run."""
 
@@ -36,7 +47,7 @@ class NetworkFile(Strict):
     content: bytes = Field(default=b"", repr=False)
 
 
-class Options(Strict):
+class Options(Checked):
     model: str
     strategy: str = "auto"
     pinned: dict[str, float | str] = Field(default_factory=dict)
@@ -53,10 +64,3 @@ class Options(Strict):
     network: NetworkFile | None = None
     polish: bool = False
     """Follow a network's answer with a short least-squares run."""
-
-    @classmethod
-    def checked(cls, **values: Any) -> Self:
-        try:
-            return cls(**values)
-        except ValidationError as error:
-            raise invalid("Options", error) from None

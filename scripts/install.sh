@@ -17,6 +17,7 @@ need_product() {
 
 need_test_tools() {
     has git || apt_install git
+    has chromium || apt_install chromium
     need_postgresql
     need_node_client
 }

@@ -96,23 +96,17 @@ class Connection:
     def fits(self, job: str) -> Iterator[DeviceFit]:
         """Each of a campaign's fits once, as they finish, until the job has ended."""
         request = api.ListDeviceFitsRequest(job=_name(job), page_size=_FITS_AT_ONCE)
-        while True:
-            response = self._call(self._stub.ListDeviceFits, request)
-            yield from response.fits
-            if not response.next_page_token:
-                return
-            request.page_token = response.next_page_token
-            if len(response.fits) < _FITS_AT_ONCE:
+        for page in self._pages(self._stub.ListDeviceFits, request):
+            yield from page.fits
+            if page.next_page_token and len(page.fits) < _FITS_AT_ONCE:
                 time.sleep(_FITS_SECONDS)
 
     def networks(self) -> Iterator[Network]:
-        request = api.ListNetworksRequest()
-        while True:
-            response = self._call(self._stub.ListNetworks, request)
-            yield from response.networks
-            if not response.next_page_token:
-                return
-            request.page_token = response.next_page_token
+        return (
+            item
+            for page in self._pages(self._stub.ListNetworks, api.ListNetworksRequest())
+            for item in page.networks
+        )
 
     def network(self, name: str) -> bytes:
         request = api.DownloadNetworkRequest(name=f"networks/{as_utf8(name)}")
@@ -138,13 +132,9 @@ class Connection:
         return self._call(self._stub.GetJob, api.GetJobRequest(name=_name(job))).job
 
     def jobs(self) -> Iterator[job_pb2.Job]:
-        request = api.ListJobsRequest()
-        while True:
-            response = self._call(self._stub.ListJobs, request)
-            yield from response.jobs
-            if not response.next_page_token:
-                return
-            request.page_token = response.next_page_token
+        return (
+            item for page in self._pages(self._stub.ListJobs, api.ListJobsRequest()) for item in page.jobs
+        )
 
     def cancel(self, job: str) -> job_pb2.Job:
         return self._call(self._stub.CancelJob, api.CancelJobRequest(name=_name(job))).job
@@ -194,6 +184,13 @@ class Connection:
             self._stub.DeleteDataset(
                 api.DeleteDatasetRequest(name=dataset), metadata=self._metadata, timeout=30
             )
+
+    def _pages(self, method: "grpc.UnaryUnaryMultiCallable[Any, Any]", request: Any) -> Iterator[Any]:
+        while True:
+            yield (page := self._call(method, request))
+            if not page.next_page_token:
+                return
+            request.page_token = page.next_page_token
 
     def _call(self, method: "grpc.UnaryUnaryMultiCallable[Any, T]", request: Any) -> T:
         return self._retried(lambda: method(request, metadata=self._metadata))

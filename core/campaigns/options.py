@@ -3,30 +3,21 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from hashlib import sha256
-from typing import Any, Self
+from typing import Any
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
-from fetfit.core.exceptions import invalid
-from fetfit.core.models.model import Strict
-from fetfit.core.options import Options
+from fetfit.core.options import Checked, Options
 from fetfit.core.progress import Event
 
 
-class CampaignOptions(Strict):
+class CampaignOptions(Checked):
     extraction: Options
     """Its card is the nominal card. Without one, these are the options that extract it."""
     vary: tuple[str, ...] = ()
     """NAME or NAME=LOW:HIGH. By default they are chosen from the data."""
     sigma: float = Field(default=3.0, gt=0, le=8)
     retry_failed: bool = False
-
-    @classmethod
-    def checked(cls, **values: Any) -> Self:
-        try:
-            return cls(**values)
-        except ValidationError as error:
-            raise invalid("Options", error) from None
 
     @property
     def digest(self) -> str:

@@ -2,16 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
-from fetfit.core.exceptions import invalid
-from fetfit.core.models.model import Strict
-from fetfit.core.options import NetworkKind, RecipeFile, StartCard
+from fetfit.core.options import Checked, NetworkKind, RecipeFile, StartCard
 
 
-class TrainingOptions(Strict):
+class TrainingOptions(Checked):
     """What is None or empty is left to the kind of network."""
 
     kind: NetworkKind
@@ -33,13 +31,6 @@ class TrainingOptions(Strict):
     epochs: int | None = Field(default=None, ge=1, le=100_000)
     settings: dict[str, str] = Field(default_factory=dict)
     """Those that only one kind has."""
-
-    @classmethod
-    def checked(cls, **values: Any) -> Self:
-        try:
-            return cls(**values)
-        except ValidationError as error:
-            raise invalid("Options", error) from None
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,24 @@ class Format(Protocol):
 FORMATS: tuple[Format, ...] = (mdm, dfise, b1500, tabular)
 """In the order tried: the most distinctive first."""
 
+_NOT_DATA = (
+    ".py",
+    ".m",
+    ".r",
+    ".sh",
+    ".tcl",
+    ".cmd",
+    ".ipynb",
+    ".md",
+    ".html",
+    ".lib",
+    ".sp",
+    ".cir",
+    ".scs",
+    ".va",
+)
+"""Such a file may speak of Vg and Id. If it then does not read, it is not damaged data."""
+
 
 def read_files(files: Sequence[DataFile]) -> Measurements:
     """Read data files and at most one project file, which can refer to nothing but these files."""
@@ -71,7 +89,12 @@ def tables_under(files: Sequence[DataFile], plan: project.Project | None) -> lis
 
 def tables_in(file: DataFile, hints: Hints) -> list[Table]:
     """Raises InputError for a damaged file, and NoCurvesError for one that holds something else."""
-    found = workbook.read(file, hints) if workbook.recognises(file) else _read_text(file, hints)
+    try:
+        found = workbook.read(file, hints) if workbook.recognises(file) else _read_text(file, hints)
+    except InputError:
+        if file.name.lower().endswith(_NOT_DATA):
+            raise NoCurvesError("it is a script, a netlist or a document") from None
+        raise
     tables = [table for table in tabular.without_empty(found) if table.columns.keys() & {"vg", "vd"}]
     if not tables:
         raise NoCurvesError("it gives neither a gate nor a drain voltage")

@@ -2,6 +2,7 @@ import pytest
 
 from fetfit.core.exceptions import InputError
 from fetfit.core.readers import gather, read_measurements
+from support.commands import ROOT
 from support.data_files import diode_mdm, output_mdm, transfer_mdm
 
 
@@ -54,3 +55,8 @@ def test_a_huge_file_is_refused_before_it_is_read(tmp_path):
         file.truncate(10**9)
     with pytest.raises(InputError, match="over the limit"):
         gather([tmp_path])
+
+
+def test_a_script_beside_the_data_is_skipped():
+    found = read_measurements([ROOT / "examples" / "tcad"])
+    assert (len(found.devices), [skipped.file for skipped in found.skipped]) == (5, ["simulate.py"])

@@ -1,0 +1,109 @@
+"""The commands and the code that the README and docs/ show, run as they stand in a folder that has what they name."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+import typer
+from typer.testing import CliRunner
+
+import fetfit
+from fetfit._cli.main import app
+from fetfit.core.campaigns.conclusion import conclude_campaign
+from fetfit.core.cards.write import card_text
+from fetfit.core.outputs import write_files
+from fetfit.core.plain_table import columns_of, csv_text
+from support.commands import ROOT
+from support.devices import device_of, known_card, simulated
+from support.populations import draws, population_of, variation_of
+from support.servers import Server
+
+PAGES = sorted([ROOT / "README.md", ROOT / "examples" / "README.md", *ROOT.glob("docs/*.md")])
+ELSEWHERE = re.compile(r"FILES\.\.\.|serve|--server|FOLDER|wafers/")
+"""These are only parsed: a synopsis, or what needs a server or minutes. The tests of each feature run their like."""
+SMALL = {"train": ["--samples=300", "--epochs=3"]}
+
+
+def commands_of(page):
+    text = page.read_text()
+    shown = re.findall(r"(?m)^    (fetfit .*)", text)
+    shown += [line for block in re.findall(r"(?s)```sh\n(.*?)```", text) for line in block.splitlines()]
+    lines = (line.removeprefix(".venv/bin/") for line in shown)
+    return [
+        line.removesuffix(" &").removesuffix(" [OPTIONS]") for line in lines if line.startswith("fetfit ")
+    ]
+
+
+def code_of(page):
+    return re.findall(r"(?s)```python\n(.*?)```", page.read_text())
+
+
+def named(pages):
+    return pytest.mark.parametrize("page", list(pages), ids=lambda page: str(page.relative_to(ROOT)))
+
+
+@pytest.fixture
+def desk(tmp_path, monkeypatch):
+    """The working folder of someone who follows the manual."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("node"))
+    n, p = (card_text(known_card("bsim4", polarity)) for polarity in "np")
+    series = [device_of("mvs", name=f"l{k}", l=k * 1e-8) for k in (4, 6)]
+    tables = {
+        "data/dut.csv": simulated(known_card("bsim4")).curves,
+        "measurements/dut.csv": simulated(known_card("bsim4")).curves,
+        "series.csv": [curve for device in series for curve in simulated(known_card("mvs"), device).curves],
+    }
+    texts = {"start.lib": n, "nmos.lib": n, "out/card.lib": n, "n/card.lib": n, "p/card.lib": p}
+    for name, text in (
+        texts | {name: csv_text(columns_of(curves)) for name, curves in tables.items()}
+    ).items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "home"))
+    return tmp_path
+
+
+@named(filter(commands_of, PAGES))
+def test_the_commands_run(page, desk, pool):
+    if page.name == "statistics.md":
+        for polarity in "np":
+            write_files(
+                desk / f"{polarity}mos-out",
+                conclude_campaign(population_of(variation_of("bsim4", polarity), draws(12))).files(),
+            )
+    for line in commands_of(page):
+        name, *words = shlex.split(line, comments=True)[1:]
+        if ELSEWHERE.search(line) or (page.parent.name == "examples" and line in commands_of(PAGES[0])):
+            command = typer.main.get_command(app).commands[name]
+            assert command.make_context(name, words).params
+        else:
+            done = CliRunner().invoke(app, [name, *words, *SMALL.get(name, ())], catch_exceptions=False)
+            assert done.exit_code == 0, f"{line}\n{done.output}"
+
+
+@named(filter(code_of, PAGES))
+def test_the_code_runs(page, desk, pool):
+    curve = simulated(known_card("bsim4")).curves[0]
+    given = {"fetfit": fetfit, "vg": curve.swept, "current": 1e6 * curve.values}
+    for code in code_of(page):
+        if "Client" in code:
+            with Server(desk / "server") as server:
+                exec(code.replace("127.0.0.1:50051", server.address), given)
+        else:
+            exec(code, given)
+        for folder in re.findall(r'"(out[/\w]*)"', code):
+            assert (desk / folder / "result.json").is_file()
+
+
+@named(PAGES)
+def test_the_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = (page.parent / target) if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
+            assert anchor in {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}, (
+                f"{target}#{anchor}"
+            )
