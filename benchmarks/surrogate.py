@@ -40,12 +40,14 @@ from fetfit.strategies.trajectory import finish_stage, run_trajectory
 T = TypeVar("T")
 
 CARDS, TIMED_CARDS = 10, 3
+NOISE = 0.02
 NETWORKS = {
     "paper, Adam": {"settings": {"network": "paper"}},
     "staged, SOAP": {},
     "staged, Adam": {"settings": {"optimizer": "adam"}},
     "paper, SOAP": {"settings": {"network": "paper", "optimizer": "soap"}},
     "staged 32-32-32, SOAP": {"hidden": (32, 32, 32)},
+    "staged, SOAP, --spread 0.4": {"spread": 0.4},
 }
 
 
@@ -113,16 +115,20 @@ def accuracy(case: Case, folder: Path) -> None:
     print(", ".join(f"{name} {span.low:.3g}:{span.high:.3g}" for name, span in about.ranges.items()))
     table({"Test": about.errors})
     rows: dict[str, list[dict[str, float]]] = {}
+    rng = np.random.default_rng(0)
     for hidden in hidden_cards(case, network, CARDS):
         data = case.measure(hidden)
         plan = plan_for(case, network, data)
         end = through(network, engine, plan)
         alone = card_of(plan, dict(zip(plan.stages[0].parameters, end.steps[0].values, strict=True)))
+        noisy = (replace(c, values=c.values * rng.normal(1, NOISE, len(c))) for c in data.curves)
+        rough = plan_for(case, network, Measurements(tuple(noisy)))
         for label, card, curves in (
             ("Nominal card", card_of(plan, {}), data),
             ("Network alone", alone, data),
             ("Corrected", found(plan, end), data),
             ("Corrected, at other sizes", found(plan, end), case.measure(hidden, case.others)),
+            ("Corrected, from noisy curves", found(rough, through(network, engine, rough)), data),
         ):
             rows.setdefault(label, []).append(errors(case, card, curves))
         print(f"{end.simulations} simulations, cost {end.cost:.4f}", *plan.subject.notes[1:], file=sys.stderr)

@@ -49,7 +49,7 @@ def command_seconds(*arguments: object) -> float:
 
 
 def compared(case: Case, folder: Path, choices: Mapping[str, Any]) -> dict[str, float]:
-    """The test errors of another network on the default one's data, in this process.
+    """The test errors of another network on the data that `fetfit train` would make, in this process.
 
     The folder keeps the data and each epoch, so a run that is stopped goes on where it was.
     """
@@ -61,7 +61,8 @@ def compared(case: Case, folder: Path, choices: Mapping[str, Any]) -> dict[str, 
     if result.exists():
         return dict(json.loads(result.read_text(encoding="utf-8")))
     design = plan_training(case.measure(case.card), options)
-    parts = [_chunk(design, first, folder) for first in range(0, design.samples, design.chunk)]
+    stem = folder / f"{case.model}-{options.spread}-{design.samples}"
+    parts = [_chunk(design, first, stem) for first in range(0, design.samples, design.chunk)]
     data = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     sound = np.isfinite(data["current"]).all(axis=(1, 2))
     state = unpack(checkpoint.read_bytes()) if checkpoint.exists() else None
@@ -76,8 +77,8 @@ def compared(case: Case, folder: Path, choices: Mapping[str, Any]) -> dict[str, 
     return figures
 
 
-def _chunk(design: Design, first: int, folder: Path) -> Arrays:
-    path = folder / f"{design.plan.card.model.name}-{design.samples}-{first}.data"
+def _chunk(design: Design, first: int, stem: Path) -> Arrays:
+    path = Path(f"{stem}-{first}.data")
     if not path.exists():
         rows, rng = range(first, min(first + design.chunk, design.samples)), np.random.default_rng([0, first])
         path.write_bytes(pack(Surrogate().generate(design, rows, rng)))

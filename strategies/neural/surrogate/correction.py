@@ -53,7 +53,7 @@ def measured_points(network: Network, stage: PlannedStage) -> tuple[Points, Floa
     domain = Domain.model_validate(network.about.settings["domain"])
     points = domain.points([Sweep.of(curve) for curve in stage.curves])
     measured = np.concatenate([curve.values for curve in stage.curves])
-    return points, measured, points.covered & (measured * points.scale > 0)
+    return points, measured, points.covered & (measured * np.sign(points.scale) >= domain.floor)
 
 
 def ask(network: Network, plan: Plan, number: int, values: Mapping[str, float]) -> Question:

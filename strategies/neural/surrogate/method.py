@@ -141,7 +141,7 @@ class Surrogate(Method):
         _, measured, usable = correction.measured_points(network, stage)
         if not usable.any():
             raise InputError(
-                f"{network.name}: it was trained at none of these biases. Train one --like this data."
+                f"{network.name}: it was trained at none of these biases and currents. Train one --like this data."
             )
         nominal = simulate(plan, [], np.empty((1, 0)), [Sweep.of(curve) for curve in stage.curves])[0]
         on = np.concatenate([is_on(curve) for curve in stage.curves])

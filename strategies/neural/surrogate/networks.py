@@ -68,7 +68,7 @@ class Staged(Forward):
 
     def current(self, described: Tensor, bias: Tensor) -> Tensor:
         signal = 3 * bias
-        for layer, shift in zip(self.layers, described.split(self._hidden, -1), strict=False):
+        for layer, shift in zip(self.layers, torch.split(described, self._hidden, -1), strict=False):
             signal = nn.functional.silu(layer(signal) + shift)
         return torch.logsumexp(_DECADES * self.layers[-1](signal), -1) + _MIDDLE
 

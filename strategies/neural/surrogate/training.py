@@ -59,7 +59,7 @@ class _Curves:
 
     @torch.no_grad()
     def modelled(self, module: Forward) -> np.ndarray:
-        parts = torch.arange(len(self), device=self._bias.device).split(512)
+        parts = torch.split(torch.arange(len(self), device=self._bias.device), 512)
         return self.scale * np.exp(torch.cat([self.logs(module, rows) for rows in parts]).cpu().numpy())
 
 
