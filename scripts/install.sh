@@ -152,8 +152,9 @@ need_venv() {
     venv_state >"$stamp"
 }
 
+# Compiling every module would double the time. Python compiles those that are used.
 pip_install() {
-    "$VENV/bin/python" -m pip install --quiet --disable-pip-version-check "$@" || fail "pip could not install $*."
+    "$VENV/bin/python" -m pip install --quiet --no-compile --disable-pip-version-check "$@" || fail "pip could not install $*."
 }
 
 need_bsimcmg() {

@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 from unittest import mock
 
-from fetfit.core.exceptions import FetfitError
+from fetfit.core.exceptions import FetfitError, InputError
 from fetfit.workers.node import OBJECT_STORE_BYTES, own_node
 
 _EMBEDDED = {
@@ -52,6 +52,8 @@ def connect(address: str | None = None, cpus: int | None = None) -> Iterator[int
                     stack.enter_context(own_node(address, folder))
                     stack.callback(ray.shutdown)
                     ray.init(address, _temp_dir=folder, **_QUIET)
+        except InputError:
+            raise
         except Exception as error:  # Ray raises a bare Exception when its start times out.
             what = "Ray did not start" if address is None else f"Cannot join the Ray cluster at {address}"
             raise FetfitError(f"{what}: {error}") from error

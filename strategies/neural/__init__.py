@@ -27,6 +27,6 @@ def load_method(kind: str) -> "Method":
 def require_torch() -> None:
     if find_spec("torch") is None:
         raise ToolError(
-            "Trained networks need PyTorch, which is not installed. Run `pip install 'fetfit[torch]'`, "
+            "Trained networks need PyTorch, which is not installed. Run `pip install '.[torch]'` in fetfit's checkout, "
             "on a cluster on every node."
         )

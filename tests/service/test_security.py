@@ -162,7 +162,11 @@ def test_only_loopback_may_go_without_tls_and_authentication(address):
         Security(**enough).check(listen)
 
 
-@pytest.mark.parametrize("text", ["ann short", TOKENS["ann"], f"ann {TOKENS['ann']}\nbob {TOKENS['ann']}"])
+@pytest.mark.parametrize(
+    "text",
+    ["ann short", TOKENS["ann"], f"ann {TOKENS['ann']}\nbob {TOKENS['ann']}"],
+    ids=["short", "nameless", "shared"],
+)
 def test_a_bad_tokens_file_is_refused_without_being_quoted(text):
     with pytest.raises(InputError, match=r"^file, line \d") as caught:
         parse_tokens(text, "file")
