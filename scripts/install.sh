@@ -12,6 +12,8 @@ BACKPORTS_FILE=/etc/apt/sources.list.d/fetfit-backports.sources
 need_product() {
     need_system
     need_venv
+    # pip does not compile an editable install, and where Python writes no bytecode each process would.
+    (cd "$ROOT" && "$VENV/bin/python" -m compileall -q app core service strategies workers)
     need_bsimcmg
 }
 
@@ -152,9 +154,8 @@ need_venv() {
     venv_state >"$stamp"
 }
 
-# Compiling every module would double the time. Python compiles those that are used.
 pip_install() {
-    "$VENV/bin/python" -m pip install --quiet --no-compile --disable-pip-version-check "$@" || fail "pip could not install $*."
+    "$VENV/bin/python" -m pip install --quiet --disable-pip-version-check "$@" || fail "pip could not install $*."
 }
 
 need_bsimcmg() {
