@@ -183,7 +183,12 @@ def accuracy(out: Path, count: int) -> dict[str, bool]:
         "Standard deviation over the true one:", *(f"{n} {r:.3f}" for n, r in zip(TRUTH, ratios, strict=True))
     )
     worst = abs(np.corrcoef(values.T) - correlations()).max()
-    print(f"Largest error of a correlation: {worst:.3f}")
+    assert result.correlations
+    order = [result.correlations.names.index(name) for name in TRUTH]
+    corrected = abs(np.array(result.correlations.without_noise)[np.ix_(order, order)] - correlations()).max()
+    print(
+        f"Largest error of a correlation: {worst:.3f} in devices.csv, and {corrected:.3f} without the fits' noise."
+    )
     loop = result.loop[0].figures
     print("The library's standard deviation over the data's:", *(f"{f.name} {f.ratio:.3f}" for f in loop))
     print(

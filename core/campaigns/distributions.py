@@ -89,7 +89,26 @@ def correlations_of(sample: Sample) -> Correlations | None:
         return None
     unit = residuals[:, varying] / np.linalg.norm(residuals[:, varying], axis=0)
     names = [name for name, varies in zip(sample.names, varying, strict=True) if varies]
-    return Correlations(names=names, matrix=np.round(unit.T @ unit, 6).tolist())
+    matrix = np.round(unit.T @ unit, 6).tolist()
+    return Correlations(names=names, matrix=matrix, without_noise=_without_noise(sample, residuals, varying))
+
+
+def _without_noise(sample: Sample, residuals: Floats, varying: Mask) -> list[list[float]] | None:
+    """Parameters that trade against each other in a fit seem correlated by that alone."""
+    count, below = len(sample.names), np.tril_indices(len(sample.names), -1)
+    if any(len(fit.sigmas) != count or len(fit.error_correlations) != len(below[0]) for fit in sample.fits):
+        return None
+    sigmas = np.array([[fit.sigmas[name] for name in sample.names] for fit in sample.fits])
+    sigmas = np.median(sigmas / np.where(sample.log, sample.values, 1.0), axis=0)
+    half = np.eye(count) / 2
+    half[below] = np.median([fit.error_correlations for fit in sample.fits], axis=0)
+    seen = (residuals.T @ residuals / sample.layout.freedom)[np.ix_(varying, varying)]
+    left = seen - ((half + half.T) * np.outer(sigmas, sigmas))[np.ix_(varying, varying)]
+    if (np.diag(left) < np.diag(seen) / 2).any():
+        return None
+    deviations = np.sqrt(np.diag(left))
+    matrix: list[list[float]] = np.round(np.clip(left / np.outer(deviations, deviations), -1, 1), 6).tolist()
+    return matrix
 
 
 def components_of(correlations: Correlations) -> list[Component]:

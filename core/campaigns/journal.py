@@ -34,6 +34,8 @@ class Setup(BaseModel):
     followers: dict[str, str] = {}
     floor: float
     noise: float
+    sub: float
+    """The weight of the error below threshold."""
     misfit: float
     """The cost that the sample's median device ended with."""
     notes: list[str] = []

@@ -43,6 +43,8 @@ class Fit(Record):
     """Of the varied parameters."""
     sigmas: dict[str, float] = {}
     """Their standard errors, from the fit's residuals."""
+    error_correlations: list[float] = []
+    """Between those errors: the matrix below its diagonal, row by row."""
     at_bound: list[str] = []
     errors: Errors | None = None
     """Of the device's card, as text, in a fresh simulator."""

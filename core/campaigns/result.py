@@ -81,6 +81,8 @@ class ParameterSpread(Distribution):
 class Correlations(Record):
     names: list[str]
     matrix: list[list[float]]
+    without_noise: list[list[float]] | None = None
+    """With the fits' own error covariance taken off. None if that is unknown, or is much of some spread."""
 
 
 class Component(Record):

@@ -4,12 +4,14 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fetfit.core.arrays import Floats, Mask
 from fetfit.core.campaigns.records import Geometry
 from fetfit.core.exceptions import InputError
 from fetfit.core.measurements import Curve
-from fetfit.strategies.campaign.fitting import Terms, best_descent, open_problem
+from fetfit.core.scoring import is_on
+from fetfit.strategies.campaign.fitting import WEIGHTS, Terms, best_descent, open_problem
 
 MOST_PARAMETERS = 8
 _MOST_INFLATION = 400.0
@@ -38,6 +40,8 @@ class Tangent:
     offset: Floats
     """Of the fit from the nominal card, in the unit cube."""
     jacobian: Floats
+    regions: NDArray[np.int_]
+    """For each residual: 0 below threshold, 1 above, 2 for capacitance."""
 
 
 def tangent(terms: Terms, varied: Sequence[str], curves: Sequence[Curve]) -> Tangent | None:
@@ -58,7 +62,8 @@ def tangent(terms: Terms, varied: Sequence[str], curves: Sequence[Curve]) -> Tan
     device = curves[0].device
     layout = Geometry.of(device)[:3], biases
     counted = np.concatenate([terms.selection.counted(curve) for curve in curves])
-    return Tangent(layout, counted, descent.cost, residuals, point - problem.space.anchor, jacobian)
+    regions = np.concatenate([np.full(len(c), 2) if c.is_capacitance else is_on(c) for c in curves])[counted]
+    return Tangent(layout, counted, descent.cost, residuals, point - problem.space.anchor, jacobian, regions)
 
 
 def choose(
@@ -148,6 +153,19 @@ def _shared(group: Sequence[Tangent]) -> tuple[Floats, Floats]:
     for found in group:
         total[found.counted] += found.residuals
     return np.mean([found.offset for found in group], axis=0), total / np.maximum(counts, 1)
+
+
+def weighed(tangents: Sequence[Tangent]) -> tuple[float, float]:
+    """The weight of the error below threshold, and a usual device's cost under it.
+
+    Parameters are best determined when each point counts by the inverse of its misfit. Where that is
+    noise, and not the model's error, points below threshold are worth more than an extraction gives them.
+    """
+    squares = np.array([np.bincount(found.regions, found.residuals**2, 3) for found in tangents])
+    sub, on, _ = np.median(squares, axis=0)
+    below, above, _ = np.median([np.bincount(found.regions, minlength=3) for found in tangents], axis=0)
+    factor = float(np.clip(np.sqrt(on * below / (sub * above)), 1, 1 / WEIGHTS.sub)) if sub and above else 1.0
+    return WEIGHTS.sub * factor, float(np.median(np.sqrt(squares @ [factor**2, 1, 1])))
 
 
 def doubts(tangents: Sequence[Tangent], names: Sequence[str]) -> list[str]:

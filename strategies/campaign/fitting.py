@@ -28,7 +28,7 @@ from fetfit.strategies.objectives import LogObjective
 from fetfit.strategies.problem import Problem
 from fetfit.strategies.space import Space
 
-_WEIGHTS = Weights(starts=0)
+WEIGHTS = Weights(starts=0)
 """A pull to the nominal card would narrow the spread."""
 _LEAST_GAIN = 0.01
 _AT_BOUND = 1e-3
@@ -49,6 +49,8 @@ class Terms:
     misfit: float = np.inf
     """The cost with which a usual device ends."""
     thorough: bool = False
+    sub: float = WEIGHTS.sub
+    """The weight of the error below threshold."""
 
     @property
     def selection(self) -> Selection:
@@ -107,7 +109,7 @@ def open_problem(
     space = Space({name: variation.ranges[name] for name in names})
     card = variation.card_with(values or {})
     with open_simulator(card, [*names, *followers], [Sweep.of(curve) for curve in counted]) as simulator:
-        objective = LogObjective(counted, terms.noise, _WEIGHTS)
+        objective = LogObjective(counted, terms.noise, WEIGHTS.model_copy(update={"sub": terms.sub}))
         yield Problem(space, _Timed(simulator, clock or Clock()), objective, columns=columns)
 
 
@@ -183,10 +185,12 @@ def _fitted(
         f"{fit.source}: the best card misses the curves by {100 * descent.cost:.3g} %, and a usual device's by "
         f"{100 * terms.misfit:.2g} %. Check the device and its probing; if it is sound, --vary more parameters."
     )
+    sigmas, correlations = _uncertainty(descent)
     found = {
         "reason": reason if descent.cost > _wrong(terms) else "",
         "values": values,
-        "sigmas": dict(zip(names, (_standard_errors(descent) * space.slopes(point)).tolist(), strict=True)),
+        "sigmas": dict(zip(names, sigmas.tolist(), strict=True)),
+        "error_correlations": correlations.round(3).tolist(),
         "at_bound": [name for name, x in zip(names, point, strict=True) if min(x, 1 - x) < _AT_BOUND],
         "errors": score(comparisons),
         "modelled": figures_of(
@@ -200,7 +204,11 @@ def _wrong(terms: Terms) -> float:
     return max(_WRONG * terms.misfit, _LEAST_WRONG)
 
 
-def _standard_errors(descent: Descent) -> Floats:
-    """In the unit cube, by White's estimator, which does not take the points to be equally noisy."""
-    gain = np.linalg.pinv(descent.jacobian)
-    return np.sqrt(np.square(gain) @ np.square(descent.residuals))
+def _uncertainty(descent: Descent) -> tuple[Floats, Floats]:
+    """Standard errors and their correlations, by White's estimator, for which points need not be equally noisy."""
+    pulls = np.linalg.pinv(descent.jacobian) * descent.residuals
+    errors = np.linalg.norm(pulls, axis=1)
+    unit = pulls / np.maximum(errors, 1e-300)[:, None]
+    return errors * descent.problem.space.slopes(descent.point), (unit @ unit.T)[
+        np.tril_indices(len(unit), -1)
+    ]

@@ -1,7 +1,7 @@
 """From the options and a sample of the devices to the nominal card and the parameters that may vary."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -68,6 +68,7 @@ class Brief:
             setup.noise,
             setup.misfit,
             self.options.retry_failed,
+            setup.sub,
         )
 
     def settled(self, floor: float) -> Options:
@@ -150,21 +151,19 @@ def sample_of(brief: Brief, readings: Sequence[Measurements]) -> Sample:
     return Sample(devices, middle, min(estimate, floor) / 10, tuple(notes.values())[:20])
 
 
-def median_devices(devices: Sequence[tuple[Geometry, Figures]]) -> list[int]:
+def median_devices(devices: Iterable[tuple[Geometry, Figures]]) -> list[int]:
     """For each of the commonest geometries, the device whose figures of merit rank nearest the middle."""
-    groups: dict[Geometry, list[int]] = {}
-    for number, (geometry, _) in enumerate(devices):
-        groups.setdefault(geometry, []).append(number)
+    groups: dict[Geometry, dict[int, tuple[float | None, ...]]] = {}
+    for number, (geometry, figures) in enumerate(devices):
+        groups.setdefault(geometry, {})[number] = figures.vth, figures.ion, figures.swing
     middles = []
     for group in sorted(groups.values(), key=lambda group: -len(group))[:MOST_GEOMETRIES]:
-        table = np.array(
-            [[devices[k][1].vth, devices[k][1].ion, devices[k][1].swing] for k in group], dtype=float
-        )
+        table = np.array(list(group.values()), dtype=float)
         ranks = (
             table.argsort(axis=0, kind="stable").argsort(axis=0) - (np.isfinite(table).sum(axis=0) - 1) / 2
         )
         distances = np.square(np.where(np.isfinite(table), ranks, len(group))).sum(axis=1)
-        middles.append(group[int(np.argmin(distances))])
+        middles.append(list(group)[int(np.argmin(distances))])
     return middles
 
 

@@ -321,7 +321,7 @@ def test_a_campaigns_fits_are_fenced_outlast_it_and_pass_only_to_its_owners_next
     def names(journal):
         return [(key, fit.device) for key, fit in journal.fits()]
 
-    setup = Setup(options="", polarity="n", parameters={}, ranges={}, floor=1, noise=1, misfit=1)
+    setup = Setup(options="", polarity="n", parameters={}, ranges={}, floor=1, noise=1, sub=1, misfit=1)
     tally, (a, b, c) = Tally(0, 0, 0, 0, 0, 0), (Fit(device=name, source="\0") for name in "abc")
     job, lease = submit(store), claim(store)
     first = store.campaigns.journal(lease)

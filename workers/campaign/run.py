@@ -4,7 +4,8 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from fetfit.core.campaigns.bundles import Inventory, Survey, Unit, survey, take_inventory
 from fetfit.core.campaigns.conclusion import CampaignOutputs, conclude_campaign
@@ -15,6 +16,7 @@ from fetfit.core.campaigns.staging import Parcel, Staging
 from fetfit.core.exceptions import InputError
 from fetfit.core.measurements import Curve, Measurements
 from fetfit.core.readers.files import Stream
+from fetfit.core.result import Figures
 from fetfit.strategies.campaign.fitting import Terms
 from fetfit.strategies.campaign.planning import Brief, Sample, median_devices
 from fetfit.strategies.plan import Plan, plan_extraction
@@ -28,6 +30,17 @@ _KEEP_SECONDS = 1.0
 _RATE_SECONDS = 30.0
 
 
+class _Kept(NamedTuple):
+    """A fit as JSON, which takes a tenth of the memory."""
+
+    text: str
+    reason: str
+
+    @classmethod
+    def of(cls, fit: Fit) -> "_Kept":
+        return cls(fit.model_dump_json(), fit.reason)
+
+
 def run_campaign(
     brief: Brief,
     data: Sequence[Stream],
@@ -38,9 +51,9 @@ def run_campaign(
 ) -> CampaignOutputs:
     """The results depend on the data and the options alone: not on the workers, nor on any interruption."""
     began, setup = time.perf_counter(), journal.setup()
-    fits: dict[str, list[Fit]] = {}
+    fits: dict[str, list[_Kept]] = {}
     for key, fit in journal.fits():
-        fits.setdefault(key, []).append(fit)
+        fits.setdefault(key, []).append(_Kept.of(fit))
     if setup and fits and setup.options != brief.options.digest:
         raise InputError(
             f"{journal.name}: holds a campaign with another card or other options. {journal.cure}"
@@ -60,9 +73,9 @@ def run_campaign(
     notes, options = (*run.inventory.notes, *setup.notes), brief.options
     seconds = time.perf_counter() - began
     population = Population(
-        terms.variation, terms.selection, ordered, typical, notes, options.extraction.seed, seconds
+        terms.variation, terms.selection, (), typical, notes, options.extraction.seed, seconds
     )
-    outputs: CampaignOutputs = pool.map(_conclude, [(population, options.sigma)], cancel=cancel)[0]
+    outputs: CampaignOutputs = pool.map(_conclude, [(population, ordered, options.sigma)], cancel=cancel)[0]
     return outputs
 
 
@@ -98,7 +111,7 @@ class _Run:
     pool: Pool
     watcher: CampaignWatcher
     cancel: threading.Event | None
-    fits: dict[str, list[Fit]]
+    fits: dict[str, list[_Kept]]
     sample: Sample | None = None
 
     def begin(self) -> Setup:
@@ -143,23 +156,22 @@ class _Run:
             raise
         ledger.keep()
 
-    def ordered(self) -> list[Fit]:
-        """In the order of the data, and each under a name of its own."""
+    def ordered(self) -> list[str]:
+        """The fits in the order of the data."""
         places = {key: (number, 0) for key, (number, _) in self.inventory.unreadable.items()}
         places |= {unit.key: (unit.pieces[0], unit.part) for unit in self.inventory.units}
-        named: dict[str, Fit] = {}
-        for fit in (fit for key in sorted(places, key=places.__getitem__) for fit in self.fits[key]):
-            name = f"{fit.device} #{len(named) + 1}" if fit.device in named else fit.device
-            named[name] = fit if name == fit.device else fit.model_copy(update={"device": name})
-        if all(fit.reason for fit in named.values()):
-            raise InputError(f"No device could be fitted. {next(iter(named.values())).reason}")
-        return list(named.values())
+        kept = [fit for key in sorted(places, key=places.__getitem__) for fit in self.fits[key]]
+        if all(fit.reason for fit in kept):
+            raise InputError(f"No device could be fitted. {kept[0].reason}")
+        return [fit.text for fit in kept]
 
     def typical(self, terms: Terms) -> tuple[Curve, ...]:
-        good = [(unit, fit) for unit in self.inventory.units for fit in self.fits[unit.key] if not fit.reason]
-        middles = [
-            good[k] for k in median_devices([(Geometry.of(f), f.measured) for _, f in good if f.measured])
+        good = [
+            (unit, fit.text) for unit in self.inventory.units for fit in self.fits[unit.key] if not fit.reason
         ]
+        fits = (Fit.model_validate_json(text) for _, text in good)
+        numbers = median_devices((Geometry.of(fit), fit.measured or Figures()) for fit in fits)
+        middles = [(good[k][0], Fit.model_validate_json(good[k][1])) for k in numbers]
         readings = read_units(self.staging, [unit for unit, _ in middles], self.pool, self.cancel)
         return tuple(
             curve
@@ -194,7 +206,7 @@ class _Ledger:
     """Gathers fits, and now and then stores them and tells the watcher."""
 
     def __init__(
-        self, journal: Journal, watcher: CampaignWatcher, fits: dict[str, list[Fit]], left: int
+        self, journal: Journal, watcher: CampaignWatcher, fits: dict[str, list[_Kept]], left: int
     ) -> None:
         self._journal, self._watcher, self._fits, self._left = journal, watcher, fits, left
         self._done = sum(map(len, fits.values()))
@@ -204,7 +216,7 @@ class _Ledger:
         self.worker_seconds = self.simulator_seconds = 0.0
 
     def add(self, key: str, fits: list[Fit], expected: int) -> None:
-        self._fits[key] = self._new[key] = fits
+        self._fits[key], self._new[key] = list(map(_Kept.of, fits)), fits
         self._done, self._left = self._done + len(fits), self._left - expected
         self._failed += sum(bool(fit.reason) for fit in fits)
         if time.monotonic() - self._history[-1][0] >= _KEEP_SECONDS:
@@ -223,5 +235,9 @@ class _Ledger:
         self._watcher(tally)
 
 
-def _conclude(population: Population, sigma: float) -> Iterator[CampaignOutputs]:
-    yield conclude_campaign(population, sigma)
+def _conclude(population: Population, texts: Sequence[str], sigma: float) -> Iterator[CampaignOutputs]:
+    named: dict[str, Fit] = {}
+    for fit in map(Fit.model_validate_json, texts):
+        name = f"{fit.device} #{len(named) + 1}" if fit.device in named else fit.device
+        named[name] = fit if name == fit.device else fit.model_copy(update={"device": name})
+    yield conclude_campaign(replace(population, fits=list(named.values())), sigma)

@@ -15,7 +15,7 @@ from fetfit.core.campaigns.staging import Parcel, Staging
 from fetfit.core.cards.card import Card
 from fetfit.core.exceptions import InputError
 from fetfit.core.measurements import Curve, Measurements
-from fetfit.strategies.campaign.choice import Tangent, choose, doubts, tangent
+from fetfit.strategies.campaign.choice import Tangent, choose, doubts, tangent, weighed
 from fetfit.strategies.campaign.fitting import Terms
 from fetfit.strategies.campaign.planning import Brief, Sample, candidates, given_nominal, narrowed, sample_of
 from fetfit.strategies.plan import plan_extraction
@@ -64,6 +64,7 @@ def settle(
     terms = Terms(brief.settled(floor), brief.installed, candidates(brief, sample, nominal), sample.noise)
     names, tangents = _chosen(brief, terms, _spread(sample.devices, _TRIED), pool, cancel)
     variation = narrowed(terms.variation, names)
+    sub, misfit = weighed(tangents)
     return Setup(
         options=brief.options.digest,
         polarity=nominal.polarity,
@@ -74,7 +75,8 @@ def settle(
         followers=dict(variation.followers),
         floor=floor,
         noise=sample.noise,
-        misfit=float(np.median([found.cost for found in tangents])),
+        sub=sub,
+        misfit=misfit,
         notes=[*sample.notes, *nominal.notes, *(doubts(tangents, names) if brief.varied else ())],
     )
 

@@ -168,3 +168,21 @@ def test_fewer_devices_than_parameters_give_a_factor_of_their_rank():
     factor = split_variance(sample.scaled, sample.layout, AREA).total
     assert factor.shape == (3, 2)
     assert factor @ factor.T == pytest.approx(np.cov(sample.scaled.T))
+
+
+def test_the_correlation_that_fit_noise_makes_is_taken_off():
+    variation, rng = variation_of("bsim4"), np.random.default_rng(0)
+    trade = 0.6 * rng.normal(size=(2000, 1)) * STDS * [1, 1, 0]
+    exact = population_of(variation, draws(2000, exact=True) + trade, measure=False).fits
+    fits = [
+        fit.model_copy(
+            update={
+                "sigmas": {"vth0": 0.6 * STDS[0], "u0": 0.6 * STDS[1] * fit.values["u0"], "rdsw": 0.0},
+                "error_correlations": [1, 0, 0],
+            }
+        )
+        for fit in exact
+    ]
+    found = distributions.correlations_of(Sample.of(fits, variation))
+    assert abs(np.array(found.matrix) - CORRELATIONS).max() > 0.3
+    np.testing.assert_allclose(found.without_noise, CORRELATIONS, atol=0.06)
