@@ -35,7 +35,7 @@ def assemble(tables: Sequence[Table]) -> tuple[list[Curve], list[str]]:
         notes += [note for table in group for note in table.notes]
         curves += _device_curves(device, group, notes)
     notes += _assumptions(tables, [device for device, _ in found])
-    return curves, _merged(notes)
+    return curves, merged_notes(notes)
 
 
 def _device_curves(device: Device, tables: Sequence[Table], notes: list[str]) -> list[Curve]:
@@ -68,7 +68,7 @@ def _device_curves(device: Device, tables: Sequence[Table], notes: list[str]) ->
     return curves
 
 
-def _merged(notes: Sequence[str]) -> list[str]:
+def merged_notes(notes: Sequence[str]) -> list[str]:
     """A note that holds for many files comes once."""
     subjects: dict[str, list[str]] = {}
     for note in dict.fromkeys(notes):

@@ -40,7 +40,7 @@ class Tangent:
     offset: Floats
     """Of the fit from the nominal card, in the unit cube."""
     jacobian: Floats
-    regions: NDArray[np.int_]
+    regions: NDArray[np.integer]
     """For each residual: 0 below threshold, 1 above, 2 for capacitance."""
 
 
@@ -63,7 +63,9 @@ def tangent(terms: Terms, varied: Sequence[str], curves: Sequence[Curve]) -> Tan
     layout = Geometry.of(device)[:3], biases
     counted = np.concatenate([terms.selection.counted(curve) for curve in curves])
     regions = np.concatenate([np.full(len(c), 2) if c.is_capacitance else is_on(c) for c in curves])[counted]
-    return Tangent(layout, counted, descent.cost, residuals, point - problem.space.anchor, jacobian, regions)
+    return Tangent(
+        layout, counted, descent.cost, residuals, point - problem.space.anchor, jacobian, regions.astype(int)
+    )
 
 
 def choose(

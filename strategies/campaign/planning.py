@@ -1,5 +1,6 @@
 """From the options and a sample of the devices to the nominal card and the parameters that may vary."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -23,6 +24,7 @@ from fetfit.core.networks.artifact import Network
 from fetfit.core.noise import estimate_floor
 from fetfit.core.options import Options, StartCard
 from fetfit.core.pins import Span, read_pins, read_varied
+from fetfit.core.readers.assembly import merged_notes
 from fetfit.core.recipes.choice import choose_recipe
 from fetfit.core.result import Figures
 from fetfit.core.simulators import open_simulator
@@ -146,9 +148,11 @@ def sample_of(brief: Brief, readings: Sequence[Measurements]) -> Sample:
     middle = prepare(
         Measurements(tuple(c for k in middles for c in devices[k])), settled, brief.installed, given
     )
-    # Each file says the same of itself, so one of each kind of note is enough.
-    notes = {note.partition(": ")[2] or note: note for data in reversed(readings) for note in data.notes}
-    return Sample(devices, middle, min(estimate, floor) / 10, tuple(notes.values())[:20])
+    notes = merged_notes([note for data in readings for note in data.notes])
+    notes = [
+        re.sub(r" and \d+ more:", " and others:", note) for note in notes[:20]
+    ]  # The sample cannot count them.
+    return Sample(devices, middle, min(estimate, floor) / 10, tuple(notes))
 
 
 def median_devices(devices: Iterable[tuple[Geometry, Figures]]) -> list[int]:
