@@ -28,7 +28,7 @@ class Case:
     """Given a folder for anything that has to be converted."""
     neighbour: Callable[[], list[Path]] | None = None
     """Another device of the technology, whose card the networks are trained around."""
-    seconds: float = 20
+    seconds: float = 15
     """What a peer that has no end of its own gets."""
     floor: float = 1e-10
 

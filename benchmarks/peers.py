@@ -22,7 +22,7 @@ from peer_report import METHODS, plot, tables
 from fetfit.core.cards.write import card_text
 
 NETWORKS = {"inverse": ("--samples=5000", "--epochs=150"), "surrogate": ()}
-FOR_THE_GROUP = ("auto", "lsq", "least_squares")
+FOR_THE_GROUP = ("auto", "least_squares")
 """A simulation of the group takes a tenth of a second, so the others would hardly begin."""
 UNSEEDED = ("least_squares",)
 
