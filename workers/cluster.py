@@ -4,6 +4,7 @@ import logging
 import os
 import secrets
 import shutil
+import signal
 import tempfile
 import threading
 import warnings
@@ -43,7 +44,7 @@ def connect(address: str | None = None, cpus: int | None = None) -> Iterator[int
                 if address is None:
                     stack.enter_context(_own_token())
                     stack.callback(ray.shutdown, wait_for_processes=True)
-                    with embedded_head():
+                    with _ctrl_c_held(), embedded_head():
                         _start(folder, cpus)
                 elif address == "auto":  # Ray's word for the cluster that has a node on this machine.
                     stack.callback(ray.shutdown)
@@ -122,6 +123,24 @@ def embedded_head() -> Iterator[None]:
         mock.patch.object(Node, "start_log_monitor"),
     ):
         yield
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """The first Ctrl-C takes effect when this block ends, and a second one at once.
+
+    A Ray that is stopped halfway through its start leaves its agents running, or crashes this process.
+    """
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: signal.signal(signal.SIGINT, handler))
+    try:
+        yield
+    finally:
+        if signal.signal(signal.SIGINT, handler) is handler:
+            handler(signal.SIGINT, None)
 
 
 @contextmanager
