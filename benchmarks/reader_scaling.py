@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from fetfit.core.cards.read import read_card
+from fetfit.core.options import StartCard
 from fetfit.core.readers import DataFile, read_files
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
@@ -57,23 +59,35 @@ def processor_seconds() -> float:
     return time.process_time() + children.ru_utime + children.ru_stime
 
 
-def cost(content: str | bytes) -> str:
-    files = [DataFile("sample", content.encode() if isinstance(content, str) else content)]
+def cost(read: Callable[[], object]) -> str:
     began = processor_seconds()
-    read_files(files)
+    read()
     seconds = processor_seconds() - began
     tracemalloc.start()
-    read_files(files)
+    read()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return f"{seconds * 1e3:.0f} ms, {peak / 1e6:.1f} MB"
+
+
+def data_cost(content: str | bytes) -> str:
+    files = [DataFile("sample", content.encode() if isinstance(content, str) else content)]
+    return cost(lambda: read_files(files))
+
+
+def card_cost(values: int) -> str:
+    models = (f".model m{k} nmos level=54\n" + "+vth0=0.4 k1=0.5\n" * 50 for k in range(values // 100))
+    card = StartCard(text="".join(models), name="m1")
+    read_card(card)  # The first reading also loads the model.
+    return cost(lambda: read_card(card))
 
 
 def main() -> None:
     sizes = (USUAL, 10 * USUAL)
     print("| Format |", " | ".join(f"{size:,} points" for size in sizes), "|\n" + "|---" * 3 + "|")
     for name, write in FORMATS.items():
-        print(f"| {name} |", " | ".join(cost(write(size)) for size in sizes), "|", flush=True)
+        print(f"| {name} |", " | ".join(data_cost(write(size)) for size in sizes), "|", flush=True)
+    print("| Library of cards, a value for each point |", " | ".join(map(card_cost, sizes)), "|")
 
 
 if __name__ == "__main__":

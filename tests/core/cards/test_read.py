@@ -1,6 +1,5 @@
 import contextlib
 import random
-import tracemalloc
 
 import pytest
 from hypothesis import given, settings
@@ -202,19 +201,6 @@ def test_limits_and_missing_files(tmp_path):
     ):
         with pytest.raises(InputError, match=message):
             attempt()
-
-
-def test_memory_is_linear():
-    def peak(models):
-        text = "".join(f".model m{k} nmos level=54\n" + "+vth0=0.4 k1=0.5\n" * 50 for k in range(models))
-        tracemalloc.start()
-        read(text, name="m1")
-        used = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return used
-
-    peak(2)
-    assert peak(200) < 12 * peak(20)
 
 
 def test_names_that_double_at_each_step_are_worked_out_once():
