@@ -188,7 +188,8 @@ def test_tasks_are_taken_only_as_there_is_room(pool):
 
     for done, _ in enumerate(as_finished(pool, tasks(), square)):
         ahead.append(len(taken) - done)
-    assert (len(ahead), max(ahead)) == (30, 4)
+    assert len(ahead) == 30
+    assert max(ahead) in (3, 4)  # Two more than the actors that have started.
 
 
 def test_an_item_that_kills_its_workers_fails_alone(pool):
