@@ -88,12 +88,14 @@ class Jobs:
 
     def events(self, owner: str, job: str, after: int) -> tuple[list[JobEvent], bool]:
         """The next events, and whether no more will ever come."""
-        query = sa.select(job_events.c.content).where(
-            job_events.c.job_id == job, job_events.c.sequence > after
-        )
+        sequence = job_events.c.sequence
         with self._database.read() as connection:
             row = _row(connection, owner, job)
-            contents = connection.scalars(query.order_by(job_events.c.sequence).limit(_EVENTS_AT_ONCE))
+            # None newer than the row: a job may end between the reads, and its last event must come with its end.
+            query = sa.select(job_events.c.content).where(
+                job_events.c.job_id == job, sequence > after, sequence <= row.last_sequence
+            )
+            contents = connection.scalars(query.order_by(sequence).limit(_EVENTS_AT_ONCE))
             events = [JobEvent.FromString(content) for content in contents]
         return events, row.state not in ACTIVE and after + len(events) >= row.last_sequence
 

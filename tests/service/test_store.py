@@ -271,6 +271,21 @@ def test_events_have_no_gap_or_double_and_none_follows_a_cancellation(store):
     assert store.jobs.events("ann", job, 5) == (events[5:], True)
 
 
+def test_a_job_that_ends_while_its_events_are_read_leaves_no_watcher_waiting(store):
+    job, lease = submit(store), claim(store)
+    leases = [lease]
+
+    @sa.event.listens_for(store.database.engine, "before_cursor_execute")
+    def end_between_the_reads(connection, cursor, statement, *_):
+        if leases and "FROM job_events" in statement:
+            store.queue.succeed(leases.pop(), Job(), {})
+
+    events, ended = store.jobs.events("ann", job, 0)
+    assert not leases
+    # A watcher that is not told of the end sleeps until there is a later event.
+    assert ended or store.jobs.last_sequences([job])[job] > events[-1].sequence
+
+
 def test_a_job_that_kills_its_server_fails_alone(store):
     killer, bystander = submit(store), submit(store)
     for _ in range(SUSPECT):
