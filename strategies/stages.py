@@ -46,7 +46,10 @@ def plan_stages(
     _check_names(stages, model)
     targets, lacks = {}, {}
     for stage in stages:
-        targets[stage.name], lacks[stage.name] = _targets(stage, curves, evidence)
+        objective = stage.objective or load_strategy(stage.strategy or options.strategy).objective
+        # The paper's objective reads the ends of a curve, which thinning would move.
+        whole = stage.model_copy(update={"points": None}) if objective == "paper" else stage
+        targets[stage.name], lacks[stage.name] = _targets(whole, curves, evidence)
     fittable = {n for n, p in model.parameters.items() if n not in pinned and evidence.issuperset(p.needs)}
     derived = _left_to_simulator(recipe, model, pinned)
     fittable -= set(derived)

@@ -24,6 +24,19 @@ def test_bo_has_the_papers_four_stages(model):
     assert {stage.objective for stage in plan.stages[1:5]} == {"paper"}
 
 
+def test_dense_curves_are_thinned_until_the_last_stage_but_not_for_the_papers_objective():
+    dense = simulated(known_card("mvs"), points=201)
+
+    def longest(strategy):
+        stages = plan_for("mvs", dense, strategy=strategy).stages
+        return {stage.name: max(map(len, stage.curves)) for stage in stages if stage.parameters}
+
+    auto, bo = longest("auto"), longest("bo")
+    assert auto.pop("polish") > 150
+    assert max(auto.values()) <= 40
+    assert min(bo.values()) > 150
+
+
 def test_a_stage_without_curves_is_skipped_or_reassigned():
     cv, _, saturation, output = plan_for(
         "mvs", simulated(known_card("mvs"), kinds=("idvg",)), strategy="bo"

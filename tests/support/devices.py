@@ -70,17 +70,17 @@ def device_of(model, polarity="n", **changes):
     return replace(Device("dut", polarity, *SIZES[model]), **changes)
 
 
-def simulated(card, device=None, kinds=("idvg", "idvd"), noise=0.0, bodies=(0.0,)):
+def simulated(card, device=None, kinds=("idvg", "idvd"), noise=0.0, bodies=(0.0,), points=21):
     """Curves of the card's device, with proportional noise."""
     device = device or device_of(card.model.name, card.polarity)
-    ramp = np.linspace(0, 1, 21)
+    ramp = np.linspace(0, 1, points)
     tables = {
         "idvg": [bias(ramp, vds, vbs) for vds in (0.05, 1.0) for vbs in bodies],
         "idvd": [bias(vgs, ramp) for vgs in (0.6, 0.8, 1.0)],
         "cgg": [bias(ramp, 0.0)],
     }
     blank = [
-        Curve(device, k, device.sign * table + 0.0, np.zeros(21), "simulated")
+        Curve(device, k, device.sign * table + 0.0, np.zeros(points), "simulated")
         for k in kinds
         for table in tables[k]
     ]
