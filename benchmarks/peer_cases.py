@@ -15,6 +15,7 @@ from fetfit.core.readers import read_measurements
 from fetfit.core.recipes.recipe import Weights
 from fetfit.core.verify import verify
 from fetfit.strategies.plan import Plan, plan_extraction
+from fetfit.strategies.space import Space
 
 TCAD = Path(__file__).resolve().parents[1] / "examples" / "tcad"
 
@@ -74,3 +75,11 @@ def error_of(plan: Plan, values: Mapping[str, float]) -> dict[str, float]:
     parts = {"on": found.on or 0.0, "sub": found.sub or 0.0, "cv": found.capacitance or 0.0}
     weighted = [parts["on"], 100 * np.log(10) * Weights().sub * parts["sub"], Weights().cv * parts["cv"]]
     return {"error": float(np.linalg.norm(weighted)), **parts}
+
+
+def at_bounds(plan: Plan, values: Mapping[str, float]) -> list[str]:
+    """The parameters that left their starts, and ended within a thousandth of their range from one."""
+    space = Space({name: plan.ranges[name] for name in values})
+    point = space.point(np.array(list(values.values())))
+    ended = (abs(point - 0.5) > 0.499) & (abs(point - space.anchor) > 0.002)
+    return [name for name, there in zip(values, ended, strict=True) if there]

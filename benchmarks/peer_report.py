@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from peer_cases import CASES
 
-OURS = ("auto", "lsq", "bo", "inverse", "surrogate")
+OURS = ("auto", "auto_no_pull", "lsq", "bo", "inverse", "surrogate")
 THEIRS = ("published", "least_squares", "differential_evolution", "tpe", "cma_es")
 METHODS = (*OURS, *THEIRS)
 
@@ -57,6 +57,9 @@ def tables(folder: Path) -> str:
         )
         return "{:.3g}, {:.2g}".format(*ratios)
 
+    def bounded(key: str, method: str, runs: dict[str, list[Run]]) -> str:
+        return f"{np.median([len(run['at_bounds']) for run in runs[method]]):g}"
+
     def start_up(key: str, method: str, runs: dict[str, list[Run]]) -> str:
         return f"{np.median([run['start_up'] for run in runs[method]]):.1f}"
 
@@ -77,6 +80,8 @@ def tables(folder: Path) -> str:
             *table(THEIRS, sooner),
             "How many times sooner a stage of `bo` has that loop's cost, and the stages at 5 or more:\n",
             *table(["published"], stages),
+            "Parameters that end at a bound:\n",
+            *table(("auto", "auto_no_pull", "least_squares"), bounded),
             "Start-up, in seconds:\n",
             *table(METHODS, start_up),
             "Training, in seconds:\n",
@@ -101,7 +106,13 @@ def plot(folder: Path, path: Path) -> None:
                 errors = np.median([_best_by(run, times) for run in runs], axis=0)
                 style = {"ls": "-" if method in OURS else "--", "lw": 2.6 if method == "auto" else 1.3}
                 (handles[method],) = axes.loglog(
-                    times, errors, color=f"C{number}", marker="o", ms=4, markevery=[-1], **style
+                    times,
+                    errors,
+                    color=f"C{number - 1}" if number else "black",
+                    marker="o",
+                    ms=4,
+                    markevery=[-1],
+                    **style,
                 )
         axes.set(title=case.title, xlabel="Seconds on one core, without start-up", ylabel="Error (%)")
         axes.grid(alpha=0.3)

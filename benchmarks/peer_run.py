@@ -7,12 +7,13 @@ import json
 import sys
 import time
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import psutil
-from peer_cases import CASES, error_of
+from peer_cases import CASES, at_bounds, error_of
 from peer_methods import PEERS, run_peer
 
 from fetfit.core.networks.files import network_file
@@ -48,7 +49,8 @@ class Trace:
             else np.unique(np.searchsorted(times, moments, "right") - 1)
         )
         trace = [{"seconds": cards[k][0], **error_of(plan, cards[k][1])} for k in kept]
-        return {"start_up": self.start_up, "seconds": seconds, "trace": trace}
+        bounded = at_bounds(plan, cards[-1][1])
+        return {"start_up": self.start_up, "seconds": seconds, "trace": trace, "at_bounds": bounded}
 
 
 def run_fetfit(plan: Plan) -> dict[str, Any]:
@@ -97,6 +99,12 @@ def _steps(stage: StageResult, began: float, ended: float) -> Iterator[tuple[flo
     yield ended, stage.values
 
 
+def _without_pull(plan: Plan) -> Plan:
+    """The peers' objective, as a recipe with `weights = { starts = 0 }` in each stage gives it."""
+    stages = (replace(s, weights=s.weights.model_copy(update={"starts": 0.0})) for s in plan.stages)
+    return replace(plan, stages=tuple(stages))
+
+
 def run(key: str, method: str, seed: int, folder: Path, trained: Path) -> dict[str, Any]:
     case = CASES[key]
     if method in ("inverse", "surrogate"):
@@ -106,6 +114,8 @@ def run(key: str, method: str, seed: int, folder: Path, trained: Path) -> dict[s
         )
     if method in ("auto", "bo", "lsq"):
         return run_fetfit(case.plan(folder, seed=seed, strategy=method))
+    if method == "auto_no_pull":
+        return run_fetfit(_without_pull(case.plan(folder, seed=seed)))
     if method in PEERS:
         __import__("optuna" if method in ("tpe", "cma_es") else "scipy.optimize")
         plan, trace = case.plan(folder, seed=seed), Trace()
