@@ -61,8 +61,7 @@ def _run_stage(
 
     watcher(StageStarted(stage.name, number, len(plan.stages), stage.trajectories))
     if plan.network and stage.strategy == plan.network.about.kind:
-        found = Inference(plan.network, pool, cancel).run_stage([plan], number, [values], on_news)[0]
-        return found or finish_stage(stage, [], 0.0)
+        return Inference(plan.network, pool, cancel).run_stage(plan, number, values, on_news)
     if is_large(stage):
         ends = [_spread(plan, number, values, k, pool, on_news, cancel) for k in range(stage.trajectories)]
     else:

@@ -12,13 +12,11 @@ import ray
 
 from fetfit.core.exceptions import InputError
 from fetfit.core.networks.training import Learned, Placed, Simulated
-from fetfit.core.options import Options, StartCard
+from fetfit.core.options import StartCard
 from fetfit.strategies.neural import load_method
 from fetfit.strategies.neural.inverse import _estimate
-from fetfit.strategies.neural.planning import plan_with_network
-from fetfit.strategies.trajectory import fitted_values
 from fetfit.workers.extraction import run_extraction
-from fetfit.workers.inference import Inference, first_stages
+from fetfit.workers.inference import Inference
 from fetfit.workers.pool import CancelledError
 from fetfit.workers.training import Checkpoints, run_training
 from support.devices import device_of, known_card, simulated
@@ -100,19 +98,14 @@ def test_auto_uses_the_network_inside_its_range_and_optimizes_outside(network, p
     assert result.errors.on < 1
 
 
-def test_many_devices_take_one_call_of_the_network(network, pool, monkeypatch):
-    batches, answer = [], Inference.answer
-    monkeypatch.setattr(
-        Inference, "answer", lambda own, asked: batches.append(len(asked)) or answer(own, asked)
-    )
-    levels, options = (-0.33, -0.12, -0.3, -0.27), Options(model="mvs")
-    plans = [plan_with_network(mvs(energy_diff_volt=level), options, None, network) for level in levels]
-    finished = first_stages(plans, pool)
-    assert (batches, finished[1]) == ([3], [])
-    found = [fitted_values(finished[k])["energy_diff_volt"] for k in (0, 2, 3)]
-    assert found == pytest.approx([-0.33, -0.3, -0.27], abs=0.01)
-    assert run_extraction(plans[0], pool, finished=finished[0]).result.errors.on < 1
-    assert batches == [3]
+def test_one_call_of_the_network_answers_many_devices(network, pool):
+    levels, method = (-0.33, -0.3, -0.27), load_method("inverse")
+    plans = [plan_with(network, mvs(energy_diff_volt=level)) for level in levels]
+    answers, _ = Inference(network, pool).answer([method.question(network, plan, 0, {}) for plan in plans])
+    for level, plan, answer in zip(levels, plans, answers, strict=True):
+        *_, end = method.settle(plan, 0, {}, answer)
+        found = dict(zip(plan.stages[0].parameters, end.steps[-1].values, strict=True))
+        assert found["energy_diff_volt"] == pytest.approx(level, abs=0.01)
 
 
 @pytest.mark.parametrize(
