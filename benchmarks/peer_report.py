@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 from peer_cases import CASES
 
 OURS = ("auto", "auto_no_pull", "lsq", "bo", "inverse", "surrogate")
@@ -55,7 +56,7 @@ def tables(folder: Path) -> str:
             time_to(runs[method], error, up) / max(time_to(runs["auto"], error, up), 1e-3)
             for up in (False, True)
         )
-        return "{:.3g}, {:.2g}".format(*ratios)
+        return ", ".join(f"{float(f'{ratio:.2g}'):,g}" for ratio in ratios)
 
     def bounded(key: str, method: str, runs: dict[str, list[Run]]) -> str:
         return f"{np.median([len(run['at_bounds']) for run in runs[method]]):g}"
@@ -115,6 +116,10 @@ def plot(folder: Path, path: Path) -> None:
                     **style,
                 )
         axes.set(title=case.title, xlabel="Seconds on one core, without start-up", ylabel="Error (%)")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
         axes.grid(alpha=0.3)
     spare.axis("off")
     spare.legend(

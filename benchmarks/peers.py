@@ -24,7 +24,8 @@ from fetfit.core.cards.write import card_text
 NETWORKS = {"inverse": ("--samples=5000", "--epochs=150"), "surrogate": ()}
 FOR_THE_GROUP = ("auto", "least_squares")
 """A simulation of the group takes a tenth of a second, so the others would hardly begin."""
-UNSEEDED = ("least_squares",)
+ONCE = [("group", "least_squares")]
+"""It takes minutes and uses no seed. On one device it is repeated all the same, since its times vary."""
 
 
 class Runner:
@@ -89,9 +90,7 @@ def main() -> None:
     given.folder.mkdir(parents=True, exist_ok=True)
     runner = Runner(given.folder.absolute())
     pairs = [(k, m) for k in given.cases for m in given.methods if k != "group" or m in FOR_THE_GROUP]
-    runs = [
-        (*pair, seed) for seed in range(given.seeds) for pair in pairs if not (seed and pair[1] in UNSEEDED)
-    ]
+    runs = [(*pair, seed) for seed in range(given.seeds) for pair in pairs if not (seed and pair in ONCE)]
     with ThreadPoolExecutor(runner.cores.qsize()) as threads:
         list(threads.map(lambda pair: runner.train(*pair), [pair for pair in pairs if pair[1] in NETWORKS]))
         list(threads.map(lambda run: runner.run(*run), runs))
