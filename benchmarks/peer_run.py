@@ -17,6 +17,7 @@ from peer_cases import CASES, at_bounds, error_of
 from peer_methods import PEERS, run_peer
 
 from fetfit.core.networks.files import network_file
+from fetfit.core.recipes.recipe import Weights
 from fetfit.core.result import StageResult
 from fetfit.strategies.plan import Plan
 from fetfit.workers.actor import one_thread
@@ -101,8 +102,7 @@ def _steps(stage: StageResult, began: float, ended: float) -> Iterator[tuple[flo
 
 def _without_pull(plan: Plan) -> Plan:
     """The peers' objective, as a recipe with `weights = { starts = 0 }` in each stage gives it."""
-    stages = (replace(s, weights=s.weights.model_copy(update={"starts": 0.0})) for s in plan.stages)
-    return replace(plan, stages=tuple(stages))
+    return replace(plan, stages=tuple(replace(stage, weights=Weights(starts=0)) for stage in plan.stages))
 
 
 def run(key: str, method: str, seed: int, folder: Path, trained: Path) -> dict[str, Any]:

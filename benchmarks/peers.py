@@ -22,7 +22,7 @@ from peer_report import METHODS, plot, tables
 from fetfit.core.cards.write import card_text
 
 NETWORKS = {"inverse": ("--samples=5000", "--epochs=150"), "surrogate": ()}
-FOR_THE_GROUP = ("auto", "least_squares")
+FOR_THE_GROUP = ("auto", "auto_no_pull", "least_squares")
 """A simulation of the group takes a tenth of a second, so the others would hardly begin."""
 ONCE = [("group", "least_squares")]
 """It takes minutes and uses no seed. On one device it is repeated all the same, since its times vary."""
