@@ -14,12 +14,14 @@ from typing import Any
 from unittest import mock
 
 from fetfit.core.exceptions import FetfitError, InputError
+from fetfit.workers.launch import without_fork
 from fetfit.workers.node import OBJECT_STORE_BYTES, own_node
 
 _EMBEDDED = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # Despite its name, this is what keeps every socket on loopback.
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_enable_metrics_collection": "0",
+    "RAY_kill_child_processes_on_worker_exit": "0",  # An ngspice ends by itself, and first removes its folder.
     "RAY_task_events_report_interval_ms": "0",
 }
 _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
@@ -44,7 +46,7 @@ def connect(address: str | None = None, cpus: int | None = None) -> Iterator[int
                 if address is None:
                     stack.enter_context(_own_token())
                     stack.callback(ray.shutdown, wait_for_processes=True)
-                    with _ctrl_c_held(), embedded_head():
+                    with _ctrl_c_held(), embedded_head(), without_fork():
                         _start(folder, cpus)
                 elif address == "auto":  # Ray's word for the cluster that has a node on this machine.
                     stack.callback(ray.shutdown)

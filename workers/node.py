@@ -10,6 +10,7 @@ from typing import Any
 from unittest import mock
 
 from fetfit.core.exceptions import InputError
+from fetfit.workers.launch import without_fork
 
 OBJECT_STORE_BYTES = 512 * 2**20
 _ANSWER_SECONDS = 30
@@ -45,7 +46,8 @@ def own_node(address: str, folder: str, cpus: int = 0, gpus: int = 0) -> Iterato
             dashboard_agent_listen_port=0,
         )
         try:
-            node = Node(settings, head=False, shutdown_at_exit=False)
+            with without_fork():
+                node = Node(settings, head=False, shutdown_at_exit=False)
         except Exception as error:  # Ray has no narrower type for a node that starts too slowly.
             raise ConnectionError(str(error)) from error
         stack.callback(node.kill_all_processes, check_alive=False, allow_graceful=True, wait=True)

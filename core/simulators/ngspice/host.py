@@ -124,7 +124,7 @@ def main() -> None:
     try:
         _serve(Ngspice(library), sys.stdin.buffer, replies)
     finally:
-        # The parent may have been killed, and the folder can hold the user's compiled model.
+        # The parent may have been killed.
         shutil.rmtree(folder, ignore_errors=True)
 
 

@@ -53,8 +53,10 @@ class Session:
         if self.command(_SETTINGS).data is None:
             raise ToolError(f"ngspice's library {library} does not load. Run `fetfit doctor`.")
         if osdi is not None:
-            Path(folder, "model.osdi").write_bytes(osdi)
+            model = Path(folder, "model.osdi")
+            model.write_bytes(osdi)
             complaints = self.command(["osdi ./model.osdi"]).log
+            model.unlink(missing_ok=True)  # It may be secret, and a killed process leaves its folder.
             if not self.alive or any("rror" in line or "no such command" in line for line in complaints):
                 self.close()
                 raise ToolError(

@@ -1,7 +1,10 @@
 import os
 import signal
+from contextlib import closing
+from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 from fetfit.core.cards.card import Card
@@ -10,6 +13,7 @@ from fetfit.core.exceptions import FetfitError
 from fetfit.core.models.model import Model
 from fetfit.core.simulators.base import Sweep
 from fetfit.core.simulators.ngspice.introspect import model_parameters
+from fetfit.core.simulators.ngspice.session import Session
 from fetfit.core.simulators.ngspice.simulator import NgspiceSimulator
 from fetfit.core.toolchain.verilog_a import compile_verilog_a
 from fetfit.core.verify import simulate_text
@@ -92,6 +96,11 @@ def test_the_users_start_up_file_is_not_read(tmp_path, monkeypatch):
     card = known_card("bsim4")
     simulate_text(card, card_text(card), SWEEPS)
     assert [path.name for path in tmp_path.iterdir()] == [".spiceinit"]
+
+
+def test_a_loaded_model_is_no_longer_on_disk():
+    with closing(Session(known_card("bsimcmg").osdi)) as session:
+        assert list(Path(psutil.Process(session.pid).cwd()).iterdir()) == []
 
 
 def test_known_parameters_come_from_ngspice():
