@@ -24,7 +24,7 @@ from fetfit.workers.extraction import run_extraction
 from fetfit.workers.pool import Pool
 
 PINNED = {"toxe": "2.6n"}
-REPEATS = 5
+REPEATS = 40
 
 
 def tenfold(path: Path) -> int:
@@ -59,9 +59,9 @@ def group(folder: Path) -> None:
 
 
 def service(folder: Path) -> None:
-    """From the files to the result in the caller's hands, against the stages and the conclusion on a warm pool."""
-    files, token = ihp_files("W10u0_L0u13"), secrets.token_hex(16)
-    plan, times = plan_extraction(read_measurements(files), Options(model="bsim4", pinned=dict(PINNED))), []
+    """From the files to the result in the caller's hands, in turn on a warm pool of its own and on a server."""
+    files, token, times = ihp_files("W10u0_L0u13"), secrets.token_hex(16), []
+    options = Options(model="bsim4", pinned=dict(PINNED))
     with (
         serving(folder, [token]) as (address, _),
         fetfit.Client(address, token=token) as client,
@@ -70,14 +70,17 @@ def service(folder: Path) -> None:
     ):
         for _ in range(2 + REPEATS):
             began = time.perf_counter()
+            plan = plan_extraction(read_measurements(files), options)
+            planned = time.perf_counter()
             local = run_extraction(plan, pool).card
             between = time.perf_counter()
             assert client.result(client.submit(files, model="bsim4", pinned=PINNED)).card == local
-            times.append((between - began, time.perf_counter() - between))
-    computing, served = np.median(times[2:], axis=0)
-    print(
-        f"A job computes for {computing:.2f} s. A warm service takes {served:.2f} s: {served / computing - 1:+.0%}."
-    )
+            times.append((between - began, between - planned, time.perf_counter() - between))
+    whole, fitting, served = np.transpose(times[2:])
+    print(f"A job computes for {np.median(whole):.2f} s, and a warm service takes {np.median(served):.2f} s.")
+    for name, own in (("the job", whole), ("the job without its reading and planning", fitting)):
+        low, middle, high = np.percentile(served / own - 1, [25, 50, 75])
+        print(f"It adds {middle:.1%} to {name}, with quartiles of {low:.1%} and {high:.1%}.")
 
 
 def main() -> None:

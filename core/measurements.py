@@ -116,7 +116,9 @@ class Curve:
 
     def held(self, column: int) -> float:
         """The value of a bias that this curve does not sweep."""
-        return float(np.median(self.bias[:, column]))
+        values = self.bias[:, column]
+        # Nearly always they are equal, and a median takes ten times as long as seeing that.
+        return float(values[0] if len(values) and (values == values[0]).all() else np.median(values))
 
     @property
     def label(self) -> str:

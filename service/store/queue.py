@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import sqlalchemy as sa
@@ -54,7 +55,7 @@ class Queue:
         If that job must run alone and the holder is not `idle`, it gets none, and so becomes idle.
         """
         with self._database.read() as connection:
-            head = _next(connection, kinds)
+            head = connection.execute(_next(tuple(kinds))).first()
         if head is None or (head.interruptions >= SUSPECT and not idle):
             return None
         now = self._database.now()
@@ -168,7 +169,8 @@ class Queue:
         )
 
 
-def _next(connection: sa.Connection, kinds: Collection[str]) -> sa.Row[str, int, int] | None:
+@cache  # Runners ask ten times a second, and building the query costs more than running it.
+def _next(kinds: tuple[str, ...]) -> sa.Select[str, int, int]:
     heads = (
         sa.select(jobs.c.owner, sa.func.min(jobs.c.number).label("number"))
         .where(jobs.c.state == "queued", jobs.c.kind.in_(kinds))
@@ -182,9 +184,7 @@ def _next(connection: sa.Connection, kinds: Collection[str]) -> sa.Row[str, int,
     query = sa.select(jobs.c.id, jobs.c.attempt, jobs.c.interruptions).join(
         heads, heads.c.number == jobs.c.number
     )
-    return connection.execute(
-        query.order_by(running, sa.func.coalesce(served, 0), jobs.c.number).limit(1)
-    ).first()
+    return query.order_by(running, sa.func.coalesce(served, 0), jobs.c.number).limit(1)
 
 
 def locked(connection: sa.Connection, held: sa.ColumnElement[bool]) -> sa.Row[Any]:
