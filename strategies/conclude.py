@@ -115,5 +115,5 @@ def _notes(parameters: Sequence[ParameterResult]) -> list[str]:
     if assumed := [f"{p.name}={p.value:.3g}" for p in parameters if p.status == "assumed"]:
         notes.append(f"Assumed, not measured: {' '.join(assumed)}. Give those that you know with --set.")
     if bounded := [p.name for p in parameters if p.at_bound]:
-        notes.append(f"At a bound: {', '.join(bounded)}. The fit would take them further if it could.")
+        notes.append(f"At a bound: {', '.join(bounded)}. The fit would go further if it could.")
     return notes
